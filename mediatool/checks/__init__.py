@@ -1,0 +1,1 @@
+"""Validation rules: a medium in, findings out."""

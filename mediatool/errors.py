@@ -1,0 +1,21 @@
+"""Errors for users. Each message is one sentence: which file or node, what is wrong, what to do."""
+
+
+class MediatoolError(Exception):
+    """The job ran and failed (exit status 1)."""
+
+
+class CannotStartError(MediatoolError):
+    """The job could not start: wrong usage, no such medium, no DICOM on it (exit status 2)."""
+
+
+class UnreadableError(MediatoolError):
+    """One file's bytes cannot be had or understood. The job names the file and goes on.
+
+    The message is the cause alone, such as "is cut short", to follow the file's name.
+    """
+
+
+def cause_of(error: OSError) -> str:
+    """The system's words for an error, without its number and file name."""
+    return error.strerror or str(error) or type(error).__name__

@@ -1,0 +1,1 @@
+"""One DICOM object: scan, convert, reconcile, render."""

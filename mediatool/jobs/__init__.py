@@ -1,0 +1,1 @@
+"""Whole tasks. A job returns a result and never prints."""

@@ -1,0 +1,1 @@
+"""DICOM and DICOMweb services, as user and as provider."""

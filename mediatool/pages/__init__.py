@@ -1,0 +1,1 @@
+"""What people look at: web content, reports, contact sheets and labels."""

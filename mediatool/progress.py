@@ -1,0 +1,17 @@
+"""How a job tells its caller what it is doing."""
+
+
+class Progress:
+    """Ignores every report. Subclass it to show them."""
+
+    def begin(self, stage: str, total: int | None = None, unit: str = "files") -> None:
+        """A stage starts, and ends the one before. The unit is "bytes" or a plural noun."""
+
+    def advance(self, amount: int = 1) -> None:
+        """The current stage has done this many more units."""
+
+    def note(self, message: str) -> None:
+        """Something that the user should hear now, such as a retry."""
+
+
+SILENT = Progress()

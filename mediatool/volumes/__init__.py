@@ -1,0 +1,1 @@
+"""Folders, ZIP archives, disc images and drives: bytes by path, no DICOM."""
