@@ -1,0 +1,124 @@
+"""A folder as a volume. Nothing outside it is read, and nothing but plain files."""
+
+import os
+import stat
+import sys
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+from typing import BinaryIO
+
+from mediatool.durable import WORK_PREFIX
+from mediatool.errors import UnreadableError, cause_of
+from mediatool.faults import Fault
+from mediatool.volumes.names import check_count, check_depth
+from mediatool.volumes.streams import Source, Stream
+from mediatool.volumes.volume import Entry, Volume
+
+_NOT_PLAIN = "is not a plain file"
+
+
+@dataclass(frozen=True, slots=True)
+class FileEntry(Entry):
+    """A file that the operating system can open."""
+
+    location: str
+    refusal: str = ""
+
+    @property
+    def damage(self) -> str:
+        return self.refusal
+
+    def open(self) -> BinaryIO:
+        if self.refusal:
+            raise UnreadableError(self.refusal)
+        return Stream(Source(self.location), self.size).binary()
+
+
+def file_entry(location: Path, path: str = "") -> FileEntry:
+    """One file, known as `path` or else by its name. If it cannot be had, `damage` says why."""
+    path = path or location.name
+    place = os.path.abspath(location)
+    try:
+        status = os.stat(place)
+    except OSError as error:
+        return FileEntry(path, 0, place, f"cannot be opened: {cause_of(error)}")
+    if not stat.S_ISREG(status.st_mode):
+        return FileEntry(path, 0, place, _NOT_PLAIN)
+    return FileEntry(path, status.st_size, place)
+
+
+def read_folder(folder: Path) -> Volume:
+    """List a folder. Raises OSError if the folder itself cannot be listed."""
+    walk = _Walk(folder)
+    walk.visit(str(walk.root), "", 0)
+    walk.entries.sort(key=attrgetter("path"))
+    return Volume(folder, "folder", walk.entries, faults=sorted(walk.faults))
+
+
+def _is_link(found: os.DirEntry[str]) -> bool:
+    if sys.platform == "win32":
+        tag = found.stat(follow_symlinks=False).st_reparse_tag
+        if tag == stat.IO_REPARSE_TAG_MOUNT_POINT:  # a junction
+            return True
+    return found.is_symlink()
+
+
+class _Walk:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.root = Path(os.path.realpath(folder))
+        self.entries: list[Entry] = []
+        self.faults: list[Fault] = []
+        self._seen = 0
+        self._followed: set[str] = set()
+
+    def visit(self, location: str, prefix: str, depth: int) -> None:
+        check_depth(self.folder, depth)
+        with os.scandir(location) as listing:
+            names = [found for found in listing if not found.name.startswith(WORK_PREFIX)]
+        self._seen += len(names)
+        check_count(self.folder, self._seen)
+        for found in names:
+            path = prefix + found.name
+            try:
+                if _is_link(found):
+                    self._follow(found.path, path, depth)
+                elif found.is_dir():
+                    self._descend(found.path, path, depth)
+                elif found.is_file():
+                    self.entries.append(FileEntry(path, found.stat().st_size, found.path))
+                else:
+                    self._pass_over(path, _NOT_PLAIN)
+            except OSError as error:
+                cause = f"cannot be opened: {cause_of(error)}"
+                self.entries.append(FileEntry(path, 0, found.path, cause))
+
+    def _descend(self, location: str, path: str, depth: int) -> None:
+        try:
+            self.visit(location, path + "/", depth + 1)
+        except OSError as error:
+            message = f"The folder cannot be read: {cause_of(error)}."
+            self.faults.append(Fault("folder-unreadable", message, path))
+
+    def _follow(self, link: str, path: str, depth: int) -> None:
+        target = Path(os.path.realpath(link))
+        inside = target.is_relative_to(self.root)
+        if os.path.isdir(target):
+            if not inside:
+                self._pass_over(path, "is a link that leads outside the medium")
+            elif Path(link).is_relative_to(target):
+                self._pass_over(path, "is a link that leads in a circle")
+            elif link not in self._followed:  # once each, or links to links would multiply
+                self._followed.add(link)
+                self._descend(str(target), path, depth)
+        elif inside and os.path.isfile(target):
+            self.entries.append(file_entry(target, path))
+        else:
+            leads = "to no plain file" if inside else "outside the medium"
+            cause = f"is a link that leads {leads}"
+            self._pass_over(path, cause)
+            self.entries.append(FileEntry(path, 0, link, cause))
+
+    def _pass_over(self, path: str, cause: str) -> None:
+        self.faults.append(Fault("special-file", f"It {cause}, and was not read.", path))

@@ -1,0 +1,125 @@
+"""What the ISO 9660 and UDF readers share: the open image, its files, and one tree of them."""
+
+import os
+import posixpath
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from mediatool import limits
+from mediatool.errors import CannotStartError, UnreadableError
+from mediatool.faults import Fault
+from mediatool.volumes.names import check_count
+from mediatool.volumes.streams import HOLE, Extent, ExtentStream, Source
+from mediatool.volumes.volume import SECTOR, Entry
+
+CUT_SHORT = "is cut short: the image ends before it does"
+# Stands for the size of a drive that does not tell it.
+UNKNOWN_SIZE = 2**40
+
+
+@dataclass(frozen=True, slots=True)
+class ImageEntry(Entry):
+    location: str
+    block: int
+    extents: tuple[Extent, ...]
+    flaw: str = ""
+
+    @property
+    def damage(self) -> str:
+        return self.flaw
+
+    @property
+    def offset(self) -> int:
+        """Where the file starts on the disc; 0 if it takes no room."""
+        return next((offset for offset, _ in self.extents if offset != HOLE), 0)
+
+    def open(self) -> BinaryIO:
+        # What is left of a file that is cut short may still tell whose it was.
+        if self.flaw and self.flaw != CUT_SHORT:
+            raise UnreadableError(self.flaw)
+        return ExtentStream(Source(self.location, self.block), self.size, self.extents).binary()
+
+
+class Image:
+    """An image file or a drive, open for the reading of its directories."""
+
+    def __init__(self, path: Path, source: Source, size: int, is_drive: bool = False) -> None:
+        self.path = path
+        self.source = source
+        self.size = size
+        self.is_drive = is_drive
+        self._location = str(source.file.name) if is_drive else os.path.abspath(path)
+        self._spent = 0
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Exactly `count` bytes of the file system's own structures."""
+        if offset < 0 or offset + count > self.size:
+            raise UnreadableError("lies beyond the end of the image")
+        # Structures that overlap or lead in circles could make a small image endless work.
+        self._spent += max(count, 512)
+        if self._spent > min(8 * self.size + 2**22, limits.MAX_FILES * 4 * SECTOR):
+            raise CannotStartError(
+                f"{self.path} has directories that overlap or repeat without end; "
+                "ask its maker for a new copy."
+            )
+        data = self.source.read(offset, count)
+        if len(data) < count:
+            raise UnreadableError("lies beyond the end of the image")
+        return data
+
+    def probe(self, offset: int, count: int = SECTOR) -> bytes:
+        """Bytes that may well not be there; then none."""
+        try:
+            return self.read(offset, count)
+        except UnreadableError:
+            return b""
+
+    def entry(self, path: str, size: int, extents: Sequence[Extent], flaw: str = "") -> ImageEntry:
+        held = 0
+        for offset, length in extents:
+            held += length
+            if offset + length > self.size:
+                flaw = flaw or CUT_SHORT
+        if not flaw and not size <= min(held, self.size):
+            flaw = "has a damaged entry in the disc's directory"
+        block = SECTOR if self.is_drive else 1
+        return ImageEntry(path, size, self._location, block, tuple(extents), flaw)
+
+
+@dataclass(slots=True)
+class Tree:
+    """The files under one root. A disc may record several trees of the same files."""
+
+    image: Image
+    name: str
+    label: str = ""
+    # Where the file system says that it ends, in bytes.
+    end: int = 0
+    entries: list[ImageEntry] = field(default_factory=list)
+    # The path of each symbolic link, and its target.
+    links: list[tuple[str, str]] = field(default_factory=list)
+    # The path of each directory or file whose record could not be read, and why.
+    losses: list[tuple[str, str]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    # Whether this tree can have been changed without the disc's others.
+    is_rewritable: bool = False
+    _seen: int = 0
+
+    def count(self) -> None:
+        """One more name has been met."""
+        self._seen += 1
+        check_count(self.image.path, self._seen)
+
+    def resolve_links(self) -> None:
+        """Make an entry of each link to a file in this tree; no other link is followed."""
+        files = {entry.path: entry for entry in self.entries} if self.links else {}
+        for path, target in self.links:
+            inside = posixpath.normpath(posixpath.join(posixpath.dirname(path), target))
+            if inside in files:
+                self.entries.append(replace(files[inside], path=path))
+            else:
+                cause = "is a link that leads to no file on the medium"
+                self.faults.append(Fault("special-file", f"It {cause}, and was not read.", path))
+                self.entries.append(self.image.entry(path, 0, (), cause))
