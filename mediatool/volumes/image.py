@@ -57,17 +57,20 @@ class Image:
         """Exactly `count` bytes of the file system's own structures."""
         if offset < 0 or offset + count > self.size:
             raise UnreadableError("lies beyond the end of the image")
-        # Structures that overlap or lead in circles could make a small image endless work.
-        self._spent += max(count, 512)
+        self.spend(max(count, 512))
+        data = self.source.read(offset, count)
+        if len(data) < count:
+            raise UnreadableError("lies beyond the end of the image")
+        return data
+
+    def spend(self, amount: int) -> None:
+        """Count work, in bytes: structures that overlap or circle could make it endless."""
+        self._spent += amount
         if self._spent > min(8 * self.size + 2**22, limits.MAX_FILES * 4 * SECTOR):
             raise CannotStartError(
                 f"{self.path} has directories that overlap or repeat without end; "
                 "ask its maker for a new copy."
             )
-        data = self.source.read(offset, count)
-        if len(data) < count:
-            raise UnreadableError("lies beyond the end of the image")
-        return data
 
     def probe(self, offset: int, count: int = SECTOR) -> bytes:
         """Bytes that may well not be there; then none."""
@@ -95,8 +98,9 @@ class Tree:
     image: Image
     name: str
     label: str = ""
-    # Where the file system says that it ends, in bytes.
+    # Where the file system says that it ends, and where an ISO 9660 root lies, in bytes.
     end: int = 0
+    root: int = 0
     entries: list[ImageEntry] = field(default_factory=list)
     # The path of each symbolic link, and its target.
     links: list[tuple[str, str]] = field(default_factory=list)

@@ -85,7 +85,8 @@ class _Walk:
         self._descriptor = descriptor
         self._is_joliet = descriptor.startswith(SUPPLEMENTARY)
         label = self._text(descriptor[40:72]).rstrip(" \0")
-        self._tree = Tree(image, "Joliet", label, volume_end(descriptor, start) * SECTOR)
+        end, root = volume_end(descriptor, start), root_sector(descriptor)
+        self._tree = Tree(image, "Joliet", label, end * SECTOR, root * SECTOR)
         self._visited: set[int] = set()
         self._level = 1
         self._misnamed: list[tuple[str, str]] = []

@@ -1,48 +1,74 @@
 """Putting a disc image together: room for the structures, the files, then the structures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import BinaryIO
 
 from mediatool.volumes.iso_reader import FIRST_DESCRIPTOR
 from mediatool.volumes.iso_writer import IsoStructures
 from mediatool.volumes.layout import lay_out, sectors_for
+from mediatool.volumes.udf_writer import RECOGNITION, UdfStructures
 from mediatool.volumes.volume import SECTOR
 
-# Drives read ahead, and fail on the last sectors of a track; all mastering tools pad like this.
-PADDING = 150
-_AFTER_DESCRIPTORS = FIRST_DESCRIPTOR + 4
+# Drives read ahead, and fail on the last sectors of a track, so mastering tools add these.
+_PADDING = 150
+# A DVD is written in blocks of 16 sectors, and UDF's closing anchor must stay the last.
+_DVD_BLOCK = 16
+_DESCRIPTOR_SECTORS = 4
 
 
 class Master:
-    """The plan of an image. Only the names need be known before the files are written."""
+    """The plan of an image. Only the names need be known before the files are written.
 
-    def __init__(self, paths: Iterable[str], has_udf: bool) -> None:
+    An image that is to be a disc's later session gives its `start` sector, and has no UDF.
+    """
+
+    def __init__(self, paths: Iterable[str], has_udf: bool, start: int = 0) -> None:
         self._layout = lay_out(paths)
-        self._iso = IsoStructures(self._layout, _AFTER_DESCRIPTORS)
+        self._start = start
+        self._udf = UdfStructures(self._layout) if has_udf else None
+        after_descriptors = start + FIRST_DESCRIPTOR + _DESCRIPTOR_SECTORS
+        self._iso_start = self._udf.end if self._udf else after_descriptors
+        self._iso = IsoStructures(self._layout, self._iso_start)
         self._next = self._iso.end
 
     @property
     def position(self) -> int:
         """Where in the image the next file goes."""
-        return self._next * SECTOR
+        return (self._next - self._start) * SECTOR
 
     @property
     def size(self) -> int:
         """Of the image, if no more files are placed."""
-        return self.position + PADDING * SECTOR
+        size = self.position + _PADDING * SECTOR
+        return size + -size % (_DVD_BLOCK * SECTOR) if self._udf else size
 
     def place(self, path: str, size: int) -> None:
-        node = self._layout.files[path]
-        node.sector, node.size = self._next, size
+        self.keep(path, self._next, size)
         self._next += sectors_for(size)
+
+    def keep(self, path: str, sector: int, size: int) -> None:
+        """List a file that is on the disc already."""
+        node = self._layout.files[path]
+        node.sector, node.size = sector, size
 
     def finish(self, out: BinaryIO, label: str) -> None:
         """Write all but the files."""
-        now = datetime.now(UTC)
         out.seek(self.position)
-        out.write(bytes(PADDING * SECTOR))
-        out.seek(FIRST_DESCRIPTOR * SECTOR)
-        out.write(self._iso.descriptors(label, self.size // SECTOR, now))
-        out.seek(_AFTER_DESCRIPTORS * SECTOR)
-        out.write(self._iso.directories(now))
+        out.write(bytes(self.size - self.position))
+        reached = self.size
+        for sector, data in self._structures(label):
+            offset = (sector - self._start) * SECTOR
+            if offset != reached:  # a seek empties the buffer
+                out.seek(offset)
+            reached = offset + out.write(data)
+
+    def _structures(self, label: str) -> Iterator[tuple[int, bytes]]:
+        now = datetime.now(UTC)
+        sectors = self.size // SECTOR
+        # Like mkisofs and xorriso, a later session states its own size, not the disc's.
+        descriptors = self._iso.descriptors(label, sectors, now)
+        yield self._start + FIRST_DESCRIPTOR, descriptors + (RECOGNITION if self._udf else b"")
+        if self._udf:
+            yield from self._udf.encode(label, sectors - 1, now)
+        yield self._iso_start, self._iso.directories(now)

@@ -1,12 +1,17 @@
 """Reading back what was written."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
+from pathlib import Path
 from typing import NamedTuple
 
 import xxhash
 
 from mediatool.errors import MediatoolError, UnreadableError
 from mediatool.progress import Progress
+from mediatool.volumes.disc import read_trees
+from mediatool.volumes.image import Image
+from mediatool.volumes.streams import Source
 from mediatool.volumes.volume import Entry
 
 
@@ -30,6 +35,29 @@ def fingerprint(chunks: Iterable[bytes], progress: Progress) -> Fingerprint:
         size += len(chunk)
         progress.advance(len(chunk))
     return Fingerprint(size, digest.intdigest())
+
+
+def verify_image(
+    draft: Path, has_udf: bool, written: Mapping[str, Fingerprint], progress: Progress
+) -> None:
+    """Compare the files of one tree, and make sure that every other lists the same bytes."""
+    with Source(str(draft)) as source:
+        image = Image(draft, source, draft.stat().st_size)
+        trees = read_trees(image, 0)
+    systems = {tree.name[:3] for tree in trees}
+    if "ISO" not in systems or has_udf != ("UDF" in systems):
+        raise ReadBackError("a file system is missing")
+    first = trees[0]
+    has_joliet = any(tree.name == "Joliet" for tree in trees)
+    for tree in trees:
+        # Beside Joliet, plain ISO 9660 has shortened names.
+        key = attrgetter("extents", "size" if has_joliet and "ISO" in tree.name else "path")
+        differs = tree is not first and sorted(map(key, tree.entries)) != sorted(
+            map(key, first.entries)
+        )
+        if tree.losses or tree.faults or tree.end > image.size or differs:
+            raise ReadBackError(f"its {tree.name} directories are wrong")
+    compare(sorted(first.entries, key=attrgetter("offset")), written, progress)
 
 
 def compare(

@@ -13,13 +13,13 @@ import xxhash
 
 from mediatool import limits
 from mediatool.durable import WORK_PREFIX
-from mediatool.errors import CannotStartError, MediatoolError
+from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
 from mediatool.progress import Progress
 from mediatool.text import size_text
 from mediatool.volumes.iso_writer import LARGEST_FILE, LONGEST_NAME
 from mediatool.volumes.mastering import Master
 from mediatool.volumes.reading import open_volume
-from mediatool.volumes.verifying import Fingerprint, ReadBackError, compare
+from mediatool.volumes.verifying import Fingerprint, ReadBackError, compare, verify_image
 from mediatool.volumes.volume import CHUNK, SECTOR, Item
 from mediatool.volumes.write_back import WriteBack
 
@@ -94,12 +94,12 @@ def write_volume(
                 items, Master((item.path for item in items), format == "udf"), label
             )
         try:
-            volume = open_volume(draft)
-        except CannotStartError as error:
+            if format in ("folder", "zip"):
+                compare(open_volume(draft).entries, writer.written, progress)
+            else:
+                verify_image(draft, format == "udf", writer.written, progress)
+        except (CannotStartError, UnreadableError) as error:
             raise ReadBackError(str(error).rstrip(".")) from error
-        if volume.kind != format:
-            raise ReadBackError("its file system is not found")
-        compare(volume.entries, writer.written, progress)
     return size
 
 
