@@ -1,0 +1,43 @@
+"""What the codecs have in common."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+
+from mediatool.errors import UnreadableError
+from mediatool.instances.pixels.layout import Layout
+
+# One frame: rows by columns, and by samples if there are several.
+Array: TypeAlias = NDArray[Any]
+
+
+class Outline(NamedTuple):
+    """What a compressed frame's own header says."""
+
+    rows: int
+    columns: int
+    samples: int
+    precision: int
+    lossy: bool
+    # Whether decoding gives RGB, whatever Photometric Interpretation says.
+    gives_rgb: bool
+
+    def check(self, layout: Layout) -> None:
+        """Call before decoding, which allocates whatever the frame's header asks for."""
+        if self[:3] != (layout.rows, layout.columns, layout.samples):
+            raise UnreadableError(
+                f"it is {self.columns}x{self.rows}x{self.samples}, but the header says "
+                f"{layout.columns}x{layout.rows}x{layout.samples}"
+            )
+
+
+@contextmanager
+def codec_errors(codec: str) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        raise UnreadableError(f"the {codec} codec reports: {str(error).strip()}") from error
+    except MemoryError as error:
+        raise UnreadableError(f"the {codec} codec ran out of memory") from error

@@ -1,0 +1,134 @@
+"""JPEG and JPEG-LS frames (PS3.5 8.2.1 and 8.2.3).
+
+The markers are read here because libjpeg guesses the colour space without knowing the DICOM
+header, and pads a frame that is cut short with grey without telling.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import imagecodecs
+import numpy as np
+
+from mediatool.errors import UnreadableError
+from mediatool.instances.pixels.codec import Array, Outline, codec_errors
+from mediatool.instances.pixels.layout import Layout
+
+START, _END = b"\xff\xd8", b"\xff\xd9"
+_HUFFMAN_TABLES, _QUANTIZATION_TABLES, _SCAN = 0xC4, 0xDB, 0xDA
+_JFIF, _ADOBE = 0xE0, 0xEE
+_JPEG_LS = 0xF7
+_LOSSLESS_FRAMES = frozenset({0xC3, 0xC7, 0xCB, 0xCF})
+_FRAMES = frozenset({0xC0, 0xC1, 0xC2, 0xC5, 0xC6, 0xC9, 0xCA, 0xCD, 0xCE, _JPEG_LS})
+_FRAMES |= _LOSSLESS_FRAMES
+
+
+class _Segment(NamedTuple):
+    marker: int
+    # Where the content starts, after the marker and the length.
+    at: int
+    content: bytes
+
+
+def outline(frame: bytes, layout: Layout) -> Outline:
+    return _outline(list(_segments(frame)), layout)
+
+
+def decode(frame: bytes, layout: Layout, first_frame: bytes) -> Array:
+    """A frame that lacks its tables borrows those of the first."""
+    segments = list(_segments(frame))
+    found = _outline(segments, layout)
+    found.check(layout)
+    header = _frame_header(segments)
+    if header.marker == _JPEG_LS:
+        with codec_errors("JPEG-LS"):
+            return imagecodecs.jpegls_decode(frame)
+    if header.content[1:3] == b"\0\0":  # the height follows the scan, which libjpeg cannot take
+        frame = frame[: header.at + 1] + struct.pack(">H", found.rows) + frame[header.at + 3 :]
+    if lacking := {_HUFFMAN_TABLES, _QUANTIZATION_TABLES} - {s.marker for s in segments}:
+        tables = (s for s in _segments(first_frame) if s.marker in lacking)
+        if borrowed := b"".join(first_frame[s.at - 4 : s.at] + s.content for s in tables):
+            frame = START + borrowed + frame[2:]
+    stored = "YCbCr" if found.gives_rgb and _is_ycbcr(segments, layout) else "RGB"
+    spaces = (stored, "RGB") if found.samples == 3 else (None, None)
+
+    def run(stream: bytes) -> Array:
+        with codec_errors("JPEG"):
+            return imagecodecs.jpeg8_decode(stream, colorspace=spaces[0], outcolorspace=spaces[1])
+
+    pixels = run(frame)
+    end = frame.rfind(_END, segments[-1].at)
+    ends_grey = bool((pixels[-1, -1] == 1 << found.precision - 1).all())
+    if end < 0 or ends_grey:
+        # If the scan is whole, bytes put after it change nothing.
+        longer = run(frame[: end if end >= 0 else None] + b"\xa5\x5a\xc3" * 64 + _END)
+        if (end < 0 and ends_grey) or not np.array_equal(pixels, longer):
+            raise UnreadableError("its JPEG data ends before the picture does")
+    return pixels
+
+
+def encode(pixels: Array, layout: Layout) -> bytes:
+    """Lossless, with selection value 1. Every allocated bit is coded, so that none is lost."""
+    space = {"RGB": "RGB", "YBR_FULL": "YCbCr"}.get(layout.photometric)
+    with codec_errors("JPEG"):
+        return bytes(
+            imagecodecs.jpeg8_encode(
+                np.ascontiguousarray(pixels).view(f"u{pixels.itemsize}"),
+                lossless=True,
+                predictor=1,
+                bitspersample=pixels.itemsize * 8,
+                colorspace=space,
+                outcolorspace=space,
+            )
+        )
+
+
+def _segments(frame: bytes) -> Iterator[_Segment]:
+    """Up to and including the first scan's header."""
+    at = len(START)
+    while (at := frame.find(b"\xff", at)) >= 0 and at + 4 <= len(frame):
+        marker = frame[at + 1]
+        if marker in (0x00, 0xFF) or 0xD0 <= marker <= 0xD9:  # fill, or a marker with no content
+            at += 1
+            continue
+        end = at + 2 + int.from_bytes(frame[at + 2 : at + 4], "big")
+        if end > len(frame):
+            break
+        yield _Segment(marker, at + 4, frame[at + 4 : end])
+        if marker == _SCAN:
+            return
+        at = end
+    raise UnreadableError("its JPEG header is incomplete")
+
+
+def _frame_header(segments: list[_Segment]) -> _Segment:
+    for segment in segments:
+        if segment.marker in _FRAMES and len(segment.content) >= 9:
+            return segment
+    raise UnreadableError("its JPEG data has no frame header")
+
+
+def _outline(segments: list[_Segment], layout: Layout) -> Outline:
+    header = _frame_header(segments)
+    precision, rows, columns, samples = struct.unpack_from(">BHHB", header.content)
+    scan = segments[-1].content
+    if not 2 <= precision <= 16 or len(scan) < 6:
+        raise UnreadableError("its JPEG header is damaged")
+    uses_cosines = header.marker not in _LOSSLESS_FRAMES | {_JPEG_LS}
+    # A scan's header ends with JPEG-LS's tolerance, a byte, and the low bits left out.
+    lossy = uses_cosines or bool(scan[-1] & 0x0F) or (header.marker == _JPEG_LS and scan[-3] > 0)
+    gives_rgb = uses_cosines and samples == 3
+    return Outline(rows or layout.rows, columns, samples, precision, lossy, gives_rgb)
+
+
+def _is_ycbcr(segments: list[_Segment], layout: Layout) -> bool:
+    """The stream's own word counts for more than the DICOM header, which is often stale."""
+    for marker, _, content in segments:
+        if marker == _ADOBE and content.startswith(b"Adobe") and len(content) >= 12:
+            return content[11] != 0
+    components = _frame_header(segments).content[6:]
+    if components[::3].upper() == b"RGB":
+        return False
+    is_jfif = any(s.marker == _JFIF and s.content.startswith(b"JFIF") for s in segments)
+    return is_jfif or len(set(components[1::3])) > 1 or layout.photometric.startswith("YBR")

@@ -1,0 +1,67 @@
+"""What a data set says about the shape of its pixels (PS3.3 C.7.6.3)."""
+
+from dataclasses import dataclass
+
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.instance import frame_count
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    frames: int
+    rows: int
+    columns: int
+    samples: int
+    bits_allocated: int
+    bits_stored: int
+    high_bit: int
+    signed: bool
+    photometric: str
+    by_plane: bool
+
+    @classmethod
+    def of(cls, data: DataSet) -> "Layout":
+        """Values that are absent or impossible give way to the usual ones."""
+        samples = data.integer("SamplesPerPixel") or 1
+        allocated = data.integer("BitsAllocated")
+        stored = data.integer("BitsStored")
+        stored = stored if 0 < stored <= allocated else allocated
+        high_bit = data.integer("HighBit")
+        photometric = data.text("PhotometricInterpretation").upper()
+        return cls(
+            frame_count(data),
+            data.integer("Rows"),
+            data.integer("Columns"),
+            samples,
+            allocated,
+            stored,
+            high_bit if stored <= high_bit < allocated else stored - 1,
+            data.integer("PixelRepresentation") == 1,
+            photometric or ("RGB" if samples == 3 else "MONOCHROME2"),
+            samples > 1 and data.integer("PlanarConfiguration") == 1,
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one frame as an array."""
+        return (self.rows, self.columns, self.samples)[: 2 + (self.samples > 1)]
+
+    @property
+    def sample_bytes(self) -> int:
+        return (self.bits_allocated + 7) // 8
+
+    @property
+    def frame_bytes(self) -> int:
+        """Of one frame as an array."""
+        return self.rows * self.columns * self.samples * self.sample_bytes
+
+    @property
+    def decoded_length(self) -> int:
+        """Of the Pixel Data that decoding gives, before padding."""
+        total = self.frames * self.frame_bytes
+        return (total + 7) // 8 if self.bits_allocated == 1 else total
+
+    @property
+    def is_subsampled(self) -> bool:
+        """Whether two pixels share their colour when they are stored uncompressed."""
+        return self.samples == 3 and self.photometric.endswith("_422")

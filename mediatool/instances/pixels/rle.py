@@ -1,0 +1,60 @@
+"""RLE frames (PS3.5 Annex G).
+
+imagecodecs' own DICOM decoder refuses the padded and overlong segments that real writers make.
+"""
+
+import struct
+from contextlib import suppress
+
+import imagecodecs
+import numpy as np
+
+from mediatool.errors import UnreadableError
+from mediatool.instances.pixels.layout import Layout
+
+_HEADER = struct.Struct("<16I")
+
+
+def is_start(fragment: bytes) -> bool:
+    return fragment[1:8] == b"\0\0\0\x40\0\0\0"
+
+
+def decode(frame: bytes, layout: Layout) -> bytes:
+    """The frame as uncompressed little-endian data, a pixel's samples side by side."""
+    if len(frame) < _HEADER.size:
+        raise UnreadableError("its RLE header is incomplete")
+    count, *starts = _HEADER.unpack_from(frame)
+    width = layout.sample_bytes
+    if count != layout.samples * width or count > len(starts):
+        raise UnreadableError(
+            f"it has {count} RLE segments, but the header calls for {layout.samples * width}"
+        )
+    length = layout.rows * layout.columns
+    if layout.bits_allocated == 1:
+        length = (length + 7) // 8
+    ends = [*starts[1:count], len(frame)]
+    pixels = np.empty((length, layout.samples, width), np.uint8)
+    for number, (start, end) in enumerate(zip(starts, ends, strict=False)):
+        plane = _unpacked(frame[start:end], length)
+        if len(plane) < length:
+            raise UnreadableError("its RLE data ends before the picture does")
+        # Each sample's most significant byte comes first (G.2).
+        pixels[:, number // width, -1 - number % width] = np.frombuffer(plane, np.uint8, length)
+    return pixels.tobytes()
+
+
+def _unpacked(segment: bytes, length: int) -> bytes | bytearray:
+    for whole_runs in (segment, segment[:-1]):  # the last byte may be padding
+        with suppress(imagecodecs.PackbitsError):
+            return imagecodecs.packbits_decode(whole_runs, out=length + 256)
+    plane, at = bytearray(), 0
+    while len(plane) < length and at < len(segment):
+        control = segment[at]
+        if control < 128:
+            plane += segment[at + 1 : at + 2 + control]
+            at += control + 1
+        elif control > 128:
+            plane += segment[at + 1 : at + 2] * (257 - control)
+            at += 1
+        at += 1
+    return plane

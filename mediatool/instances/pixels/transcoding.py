@@ -1,0 +1,65 @@
+"""Replace a data set's pixel data by the same pixels in another form, made as they are written."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from mediatool.instances import syntaxes
+from mediatool.instances.dataset import PIXEL_DATA, DataSet, Generated
+from mediatool.instances.pixels import jpeg, jpeg2000
+from mediatool.instances.pixels.codec import Array
+from mediatool.instances.pixels.frames import Frames
+
+# These describe the fragments that are replaced.
+_FRAGMENT_KEYS = (
+    "ExtendedOffsetTable",
+    "ExtendedOffsetTableLengths",
+    "EncapsulatedPixelDataValueTotalLength",
+)
+
+
+def decompress(data: DataSet, frames: Frames) -> None:
+    layout = frames.layout
+    _describe(data, frames, layout.photometric, layout.by_plane)
+    vr = "OW" if layout.bits_allocated > 8 else "OB"
+    data[PIXEL_DATA] = (vr, Generated(layout.decoded_length, lambda: _uncompressed(frames)))
+
+
+def compress(data: DataSet, frames: Frames, syntax: str) -> None:
+    layout = frames.layout
+    codec = jpeg2000 if syntax == syntaxes.JPEG_2000_LOSSLESS else jpeg
+    is_transformed = codec is jpeg2000 and layout.photometric == "RGB"
+    _describe(data, frames, "YBR_RCT" if is_transformed else layout.photometric, by_plane=False)
+
+    def items() -> Iterator[bytes]:
+        # The offset table is left empty: it would have to be written before the sizes are known.
+        return chain([b""], frames.each(lambda pixels: codec.encode(pixels, layout)))
+
+    data[PIXEL_DATA] = ("OB", Generated(None, items))
+
+
+def _describe(data: DataSet, frames: Frames, photometric: str, by_plane: bool) -> None:
+    data.put("BitsAllocated", frames.layout.bits_allocated)
+    if frames.layout.samples > 1:
+        data.put("PhotometricInterpretation", photometric.encode(errors="replace"))
+        data.put("PlanarConfiguration", int(by_plane))
+    for key in _FRAGMENT_KEYS:
+        data.drop(key)
+
+
+def _uncompressed(frames: Frames) -> Iterator[bytes]:
+    def ordered(pixels: Array) -> Array:
+        return np.moveaxis(pixels, -1, 0) if frames.layout.by_plane else pixels
+
+    if frames.layout.bits_allocated > 1:
+        yield from frames.each(lambda pixels: ordered(pixels).tobytes())
+        return
+    # Frames of single bits follow one another with no padding (PS3.5 8.1.1).
+    waiting: Array = np.empty(0, np.uint8)
+    for pixels in frames.each(ordered):
+        waiting = np.concatenate([waiting, pixels.ravel()])
+        whole = len(waiting) // 8 * 8
+        yield np.packbits(waiting[:whole], bitorder="little").tobytes()
+        waiting = waiting[whole:]
+    yield np.packbits(waiting, bitorder="little").tobytes()
