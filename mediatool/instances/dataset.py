@@ -57,7 +57,7 @@ class Generated:
 
 
 Value: TypeAlias = "bytes | list[DataSet] | Bulk | Fragments | Generated"
-Element: TypeAlias = "tuple[str, Value]"
+Element: TypeAlias = tuple[str, Value]
 Key: TypeAlias = int | str
 
 

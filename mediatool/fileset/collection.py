@@ -1,0 +1,130 @@
+"""The instances that a job works on: read from its sources, selected, and each there once."""
+
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import xxhash
+
+from mediatool.errors import CannotStartError, UnreadableError
+from mediatool.fileset.ledger import Ledger, Outcome
+from mediatool.fileset.medium import Absence, LeftOut, Medium
+from mediatool.fileset.medium_reader import Unlisted, open_medium
+from mediatool.fileset.people import Person, same_name
+from mediatool.fileset.record_types import PATIENT
+from mediatool.fileset.selection import EVERYTHING, Place, Selection
+from mediatool.instances import syntaxes
+from mediatool.instances.conversion import Rendition
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.instance import BASIC_KEYS, Instance
+from mediatool.progress import SILENT, Progress
+
+
+@dataclass(slots=True)
+class Collection:
+    media: list[Medium]
+    # In disc order, with no two of one UID.
+    instances: list[Instance]
+    ledger: Ledger
+    # How many of the ledger's failures are unlisted files of unlisted patients.
+    strangers: int = 0
+    # Changes to make as an instance is written. Its header must show them already.
+    edits: dict[Instance, Callable[[DataSet], None]] = field(default_factory=dict)
+
+
+def gather(
+    sources: Sequence[Path],
+    selection: Selection = EVERYTHING,
+    unlisted: Unlisted = "none",
+    wanted: Container[int] = BASIC_KEYS,
+    progress: Progress = SILENT,
+) -> Collection:
+    """Raises CannotStartError if a source is absent, or none of them holds any DICOM."""
+    return collect([open_medium(path, unlisted, wanted, progress) for path in sources], selection)
+
+
+def collect(media: list[Medium], selection: Selection = EVERYTHING) -> Collection:
+    if not any(
+        m.instances or m.left_out or any(f.directory.source for f in m.filesets) for m in media
+    ):
+        where = ", ".join(str(medium.location) for medium in media)
+        raise CannotStartError(f"There is no DICOM in {where}.")
+    # A file too damaged to tell whose it is counts under any selection.
+    things: list[tuple[Medium, Instance | LeftOut]] = []
+    for medium in media:
+        things += [(medium, instance) for instance in medium.instances]
+        things += [(medium, absent) for absent in medium.left_out]
+    picked = selection.pick(things, lambda pair: _place(pair[1]))
+    if selection:
+        picked += [p for p in things if isinstance(p[1], LeftOut) and not any(_place(p[1])[1:])]
+    collection = Collection(media, [], Ledger(not_dicom=sum(len(m.other_files) for m in media)))
+    ledger = collection.ledger
+    listed: list[Instance] = []
+    unlisted: list[Instance] = []
+    for medium, thing in dict.fromkeys(picked):
+        if isinstance(thing, Instance):
+            (listed if thing in medium.records else unlisted).append(thing)
+        else:
+            outcome = Outcome(medium.origin + thing.file, thing.reason, thing.place.instance)
+            (ledger.failed if thing.absence.is_loss else ledger.skipped).append(outcome)
+            collection.strangers += thing.absence is Absence.STRANGER
+    kept = _distinct(listed + unlisted, ledger)
+    collection.instances = [i for medium in media for i in medium.instances if i in kept]
+    for medium in media:
+        ledger.warn(*_identity_warnings(medium, kept))
+    return collection
+
+
+def same_content(one: Instance, other: Instance) -> bool:
+    """Whether two files hold the same data set, in whatever syntax. Raises UnreadableError."""
+    if one.syntax == other.syntax and _digest(one, one.syntax) == _digest(other, one.syntax):
+        return True
+    # Implicit VR is the form that keeps nothing of how a file happened to be encoded.
+    return _digest(one, syntaxes.IMPLICIT, _bare) == _digest(other, syntaxes.IMPLICIT, _bare)
+
+
+def _bare(data: DataSet) -> None:
+    data.drop("DataSetTrailingPadding")
+
+
+def _digest(instance: Instance, syntax: str, edit: Callable[[DataSet], None] | None = None) -> int:
+    digest = xxhash.xxh3_128()
+    for chunk in Rendition(instance, syntax, edit).data_chunks():
+        digest.update(chunk)
+    return digest.intdigest()
+
+
+def _place(thing: Instance | LeftOut) -> Place:
+    return thing.place if isinstance(thing, LeftOut) else Place.of_instance(thing)
+
+
+def _distinct(instances: Iterable[Instance], ledger: Ledger) -> set[Instance]:
+    first: dict[str, Instance] = {}
+    for instance in instances:
+        earlier = first.setdefault(instance.uid, instance)
+        if earlier is instance:
+            continue
+        try:
+            if same_content(earlier, instance):
+                ledger.skip(instance, f"is the same instance as {earlier.location}")
+                continue
+            cause = "with other content"
+        except UnreadableError as error:
+            cause = f"and cannot be compared with it, as one of them {error}"
+        ledger.fail(instance, f"is in conflict: it has the UID of {earlier.location} {cause}")
+    return set(first.values())
+
+
+def _identity_warnings(medium: Medium, kept: set[Instance]) -> Iterable[str]:
+    """Where the index, which is what a viewer showed the patient's doctor, names someone else."""
+    seen = set()
+    for instance, record in medium.records.items():
+        traits = (record.parent, instance.data.raw("PatientID"), instance.data.raw("PatientName"))
+        if traits in seen or instance not in kept:
+            continue
+        seen.add(traits)
+        if patient := record.above(PATIENT):
+            listed, real = Person.of(patient.data), Person.of(instance.data)
+            other_id = instance.data.valued("PatientID") and listed.id != real.id
+            if other_id or (listed.name and real.name and not same_name(listed.name, real.name)):
+                yield f"the index of {medium.location} says {listed} where the files say {real}"

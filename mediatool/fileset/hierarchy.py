@@ -1,0 +1,100 @@
+"""Instances grouped into patients, studies and series, in reading order."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from mediatool.fileset.people import Person, patient_id
+from mediatool.fileset.record_types import has_patient
+from mediatool.instances.dataset import Key
+from mediatool.instances.instance import Instance
+
+Child = TypeVar("Child")
+
+
+@dataclass(slots=True, eq=False)
+class Group(Generic[Child]):
+    # The Patient ID, or the study's or series' UID.
+    identifier: str
+    children: list[Child] = field(default_factory=list)
+    # All that lie below it, in reading order.
+    instances: list[Instance] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return sum(instance.entry.size for instance in self.instances)
+
+    def text(self, key: Key) -> str:
+        """The first value that any of its instances has."""
+        return next((i.data.text(key) for i in self.instances if i.data.valued(key)), "")
+
+
+class Series(Group[Instance]):
+    __slots__ = ()
+
+
+class Study(Group[Series]):
+    __slots__ = ()
+
+    @property
+    def modalities(self) -> list[str]:
+        return sorted({series.text("Modality") for series in self.children} - {""})
+
+
+class Patient(Group[Study]):
+    __slots__ = ()
+
+    @property
+    def person(self) -> Person:
+        born = next((i for i in self.instances if Person.of(i.data).birth_date), None)
+        birth_date = Person.of(born.data).birth_date if born else ""
+        return Person(
+            self.identifier, self.text("PatientName"), birth_date, self.text("PatientSex")
+        )
+
+
+def group_by_patient(instances: Iterable[Instance]) -> list[Patient]:
+    """One Patient ID with two birth dates gives two patients. Objects of nobody are left out."""
+    tree: dict[str, dict[str, list[Instance]]] = {}
+    for instance in instances:
+        if has_patient(instance.sop_class):
+            by_birth = tree.setdefault(patient_id(instance.data), {})
+            by_birth.setdefault(instance.data.text("PatientBirthDate"), []).append(instance)
+    patients = [
+        _patient(identifier, members)
+        for identifier, by_spelling in tree.items()
+        for members in _people(by_spelling.values())
+    ]
+    return sorted(patients, key=lambda patient: (patient.text("PatientName"), patient.identifier))
+
+
+def in_reading_order(instances: list[Instance]) -> list[Instance]:
+    ordered = [i for patient in group_by_patient(instances) for i in patient.instances]
+    return ordered + [i for i in instances if not has_patient(i.sop_class)]
+
+
+def _people(groups: Iterable[list[Instance]]) -> list[list[Instance]]:
+    by_birth: dict[str, list[Instance]] = {}
+    for members in groups:
+        by_birth.setdefault(Person.of(members[0].data).birth_date, []).extend(members)
+    if len(by_birth) == 2 and "" in by_birth:
+        return [[instance for members in by_birth.values() for instance in members]]
+    return list(by_birth.values())
+
+
+def _patient(identifier: str, instances: list[Instance]) -> Patient:
+    tree: dict[str, dict[str, list[Instance]]] = {}
+    for instance in instances:
+        tree.setdefault(instance.study_uid, {}).setdefault(instance.series_uid, []).append(instance)
+    studies = [_study(uid, series) for uid, series in tree.items()]
+    studies.sort(key=lambda study: (study.text("StudyDate"), study.text("StudyTime")))
+    return Patient(identifier, studies, [i for study in studies for i in study.instances])
+
+
+def _study(uid: str, members: dict[str, list[Instance]]) -> Study:
+    all_series = []
+    for series_uid, instances in members.items():
+        instances.sort(key=lambda instance: instance.data.integer("InstanceNumber", 2**31))
+        all_series.append(Series(series_uid, instances, instances))
+    all_series.sort(key=lambda series: series.instances[0].data.integer("SeriesNumber", 2**31))
+    return Study(uid, all_series, [i for series in all_series for i in series.instances])

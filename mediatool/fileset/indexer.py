@@ -1,0 +1,182 @@
+"""Putting instances into a directory: their records, with every key that a profile asks for."""
+
+from collections import Counter
+from collections.abc import Callable, Container, Sequence
+from functools import cache
+
+from mediatool.fileset import protect
+from mediatool.fileset.directory import Directory, Record
+from mediatool.fileset.hierarchy import group_by_patient
+from mediatool.fileset.key_values import has_value, key_value, put_key
+from mediatool.fileset.profiles import PrivateKey, Profile
+from mediatool.fileset.record_types import PATIENT, PRIVATE, SERIES, STUDY, RecordKey, has_patient
+from mediatool.fileset.stand_ins import stand_in, stand_in_uid
+from mediatool.instances.charsets import TEXT_VRS
+from mediatool.instances.dataset import NUMBER_FORMATS, DataSet, Element
+from mediatool.instances.dictionary import TAGS, keyword_of, vr_of
+from mediatool.instances.instance import Instance
+from mediatool.text import counted
+
+IDENTIFIERS = {PATIENT: "PatientID", STUDY: "StudyInstanceUID", SERIES: "SeriesInstanceUID"}
+
+_FILE_ID = TAGS["ReferencedFileID"]
+_CLASS = TAGS["ReferencedSOPClassUIDInFile"]
+_INSTANCE = TAGS["ReferencedSOPInstanceUIDInFile"]
+_SYNTAX = TAGS["ReferencedTransferSyntaxUIDInFile"]
+_RELATED = TAGS["RelatedGeneralSOPClassUID"]
+
+# Given an instance and its SERIES record, says its File ID and the syntax of its file.
+Placer = Callable[[Instance, Record | None], tuple[Sequence[str], str]]
+
+
+class Indexer:
+    def __init__(
+        self, directory: Directory, profile: Profile, marked: Container[str] = frozenset()
+    ) -> None:
+        """`marked` has the UIDs of studies, series and instances whose new records get a mark."""
+        self.directory, self.profile = directory, profile
+        self._marked = marked
+        self._keys = cache(profile.keys_of)
+        self._supplied: Counter[tuple[str, str]] = Counter()
+        self._numbers: dict[tuple[Record | None, int], int] = {}
+        self._groups = {
+            (record.parent, record.kind, record.data.text(IDENTIFIERS[record.kind])): record
+            for record in directory.walk()
+            if record.kind in IDENTIFIERS
+        }
+        # A patient with no ID is known by their study: other writers make up other IDs.
+        self._studies = {key[2]: record for key, record in self._groups.items() if key[1] == STUDY}
+
+    def add(self, instances: Sequence[Instance], place: Placer) -> dict[Instance, Record]:
+        """Give each instance a record. The result is in index order."""
+        records = {}
+        for patient in group_by_patient(instances):
+            for study in patient.children:
+                known = None if patient.text("PatientID") else self._studies.get(study.identifier)
+                owner = known.parent if known else None
+                owner = owner or self._group(None, PATIENT, patient.identifier, patient.instances)
+                above = self._group(owner, STUDY, study.identifier, study.instances)
+                for series in study.children:
+                    parent = self._group(above, SERIES, series.identifier, series.instances)
+                    for instance in series.instances:
+                        records[instance] = self._leaf(parent, instance, series.instances, place)
+        for instance in instances:
+            if not has_patient(instance.sop_class):
+                records[instance] = self._leaf(None, instance, [instance], place)
+        return records
+
+    def supplied(self) -> list[str]:
+        """A sentence for each kind of key that had to be made up."""
+        return [
+            f"{keyword} is empty or invalid in the files of {counted(count, f'{kind} record')}; "
+            "a value was supplied in the index only"
+            for (kind, keyword), count in self._supplied.items()
+        ]
+
+    def set_private_keys(self, record: Record, instances: Sequence[Instance]) -> None:
+        """Give a record the typical values of all the instances below it."""
+        for key in self.profile.private_keys:
+            if record.kind not in key.records:
+                continue
+            found = (_private_value(instance.data, key) for instance in instances)
+            if typical := Counter(filter(None, found)).most_common(1):
+                value, charset = typical[0][0]
+                tag = record.data.reserve_private_tag(key.group, key.creator, key.element)
+                put_key(record.data, tag, (key.vr, value), charset)
+            elif stale := record.data.private_tag(key.group, key.creator, key.element):
+                record.data.drop(stale)
+
+    def _group(
+        self, parent: Record | None, kind: str, identifier: str, instances: list[Instance]
+    ) -> Record:
+        identifier = identifier or stand_in_uid(IDENTIFIERS[kind], instances[0])
+        record = self._groups.get((parent, kind, identifier))
+        if record is None:
+            record = self.directory.attach(Record(kind, DataSet()), parent)
+            self._groups[parent, kind, identifier] = record
+            self._set_keys(record, instances, [])
+            self._set_private_parts(record, identifier, instances)
+        elif missing := [key for key in self._keys(kind) if not record.data.valued(key.tag)]:
+            for key in missing:
+                # Another maker's record gains only what the profile demands.
+                if key.need == "valued" or record.data.has(key.tag):
+                    self._copy_key(record, key, instances)
+        return record
+
+    def _leaf(
+        self, parent: Record | None, instance: Instance, siblings: list[Instance], place: Placer
+    ) -> Record:
+        file_id, syntax = place(instance, parent)
+        data = DataSet()
+        data[_FILE_ID] = ("CS", "\\".join(file_id).encode())
+        data[_CLASS] = ("UI", instance.sop_class.encode())
+        data[_INSTANCE] = ("UI", instance.uid.encode())
+        data[_SYNTAX] = ("UI", syntax.encode())
+        if _RELATED in instance.data and instance.data.valued(_RELATED):
+            data.put("ReferencedRelatedGeneralSOPClassUIDInFile", instance.data.raw(_RELATED))
+        record = self.directory.attach(
+            Record(self.profile.record_type(instance).name, data), parent
+        )
+        if record.kind == PRIVATE:
+            data.put("PrivateRecordUID", instance.sop_class.encode())
+        self._set_keys(record, [instance], siblings)
+        self._set_private_parts(record, instance.uid, [instance])
+        return record
+
+    def _set_keys(
+        self, record: Record, instances: list[Instance], siblings: list[Instance]
+    ) -> None:
+        for key in self._keys(record.kind):
+            if self._copy_key(record, key, instances):
+                continue
+            if key.need == "required":
+                number = self._free_number(record, key.tag, siblings)
+                record.data[key.tag] = stand_in(key.tag, instances, number)
+                self._supplied[record.kind, keyword_of(key.tag)] += 1
+            elif key.need == "always":
+                vr = vr_of(key.tag)[:2]
+                record.data[key.tag] = (vr, [] if vr == "SQ" else b"")
+
+    def _copy_key(self, record: Record, key: RecordKey, instances: list[Instance]) -> bool:
+        for instance in instances:
+            element = key_value(instance.data, key)
+            if element is not None and has_value(element):
+                if element[0] in TEXT_VRS or element[0] == "SQ":
+                    put_key(record.data, key.tag, element, instance.data.charset)
+                else:
+                    record.data[key.tag] = element
+                return True
+        return False
+
+    def _free_number(self, record: Record, tag: int, siblings: list[Instance]) -> int:
+        slot = (record.parent, tag)
+        if slot not in self._numbers:
+            beside: list[Record | Instance] = [*self.directory.siblings_under(record.parent)]
+            beside += siblings
+            used = (other.data.integer(tag) for other in beside)
+            self._numbers[slot] = max((n for n in used if 0 < n < 10**9), default=0)
+        self._numbers[slot] += 1
+        return self._numbers[slot]
+
+    def _set_private_parts(self, record: Record, uid: str, instances: list[Instance]) -> None:
+        if self.profile.private_keys:
+            self.set_private_keys(record, instances)
+        if record.kind not in protect.MARK_ELEMENTS:
+            return
+        if uid in self._marked:
+            protect.set_mark(record, True)
+        elif self.profile.protect_marks:
+            marks = (protect.mark_in(instance.data, record.kind) for instance in instances)
+            protect.set_mark(record, b"P" in marks)
+
+
+def _private_value(data: DataSet, key: PrivateKey) -> tuple[bytes, str] | None:
+    """The value's bytes and their character set. Its VR in the file may be UN."""
+    own: Element | None = data.get(data.private_tag(key.group, key.creator, key.element) or 0)
+    for element in (own, data.get(key.fallback)):
+        if element and isinstance(value := element[1], bytes):
+            if key.vr not in NUMBER_FORMATS:
+                value = value.rstrip(b" \0")
+            if value:
+                return value, data.charset
+    return None

@@ -1,0 +1,67 @@
+"""What was found on a medium."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from pathlib import Path
+
+from mediatool.faults import Fault
+from mediatool.fileset.directory import Directory, Record
+from mediatool.fileset.selection import Place
+from mediatool.instances.instance import Instance
+from mediatool.volumes.volume import Entry, Volume
+
+
+@dataclass(slots=True, eq=False)
+class FileSet:
+    index: Entry
+    directory: Directory
+
+    @property
+    def root(self) -> str:
+        """Its folder on the volume with a final "/", or empty at the top."""
+        return self.index.path[: self.index.path.rfind("/") + 1]
+
+
+class Absence(Enum):
+    """Why something on a medium is not among its instances."""
+
+    MISSING = "missing"
+    DAMAGED = "damaged"
+    # Unlisted, and of nobody whom the index lists.
+    STRANGER = "stranger"
+    DELETED = "deleted"
+    NOT_STORABLE = "not storable"
+
+    @property
+    def is_loss(self) -> bool:
+        return self not in (Absence.DELETED, Absence.NOT_STORABLE)
+
+
+@dataclass(frozen=True, slots=True)
+class LeftOut:
+    file: str
+    absence: Absence
+    # To follow the file's name, such as "is cut short".
+    reason: str
+    place: Place = field(default_factory=Place)
+    # As much as could be read, if there is a file.
+    instance: Instance | None = None
+    record: Record | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Medium:
+    location: Path
+    volume: Volume
+    # What goes before a path on the medium in a message.
+    origin: str
+    filesets: list[FileSet] = field(default_factory=list)
+    # Whole, and to be taken, in disc order. Two may share a UID.
+    instances: list[Instance] = field(default_factory=list)
+    # Of the instances that an index lists.
+    records: dict[Instance, Record] = field(default_factory=dict)
+    left_out: list[LeftOut] = field(default_factory=list)
+    # Those that are not DICOM.
+    other_files: list[Entry] = field(default_factory=list)
+    # Of the container, the indexes, and how they match the files. Each instance has its own.
+    faults: list[Fault] = field(default_factory=list)

@@ -1,0 +1,187 @@
+"""Profiles from TOML files: the built-in ones and a site's own."""
+
+import re
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import cast
+
+from mediatool.errors import CannotStartError
+from mediatool.fileset.capacity import CAPACITIES, parse_capacity
+from mediatool.fileset.profiles import MEDIA, ClassRule, Constraint, PrivateKey, Profile
+from mediatool.fileset.record_types import RECORD_TYPES, SERIES, Need, RecordKey
+from mediatool.instances.dataset import NUMBER_FORMATS, STRING_VRS
+from mediatool.instances.dictionary import TAGS, standard_uids
+from mediatool.tomlfile import Table, read_table, suggestion
+
+DEFAULT_PROFILE = "STD-GEN-CD"
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package in a wheel, beside it in a checkout.
+_FOLDER = next(f for f in (_PACKAGE / "profiles", _PACKAGE.parent / "profiles") if f.is_dir())
+_NEEDS = ("required", "always", "present", "valued")
+
+
+@cache
+def _built_in(name: str) -> Profile:
+    return _read(_FOLDER / f"{name}.toml")
+
+
+def built_in_profiles() -> list[Profile]:
+    """The general profiles first, each family from its smallest medium up."""
+    profiles = [_built_in(path.stem) for path in _FOLDER.glob("*.toml")]
+    return sorted(profiles, key=_rank)
+
+
+def _rank(profile: Profile) -> tuple[int, ...]:
+    family = (bool(profile.classes), profile.protect_marks, len(profile.syntaxes) > 1)
+    return (*family, MEDIA.index(profile.medium), profile.name.endswith("J2K"))
+
+
+def find_profile(name: str) -> Profile:
+    """A built-in profile by name or alias, or a site's own by the path of its file."""
+    if name.lower().endswith(".toml"):
+        return _read(Path(name))
+    if re.fullmatch(r"[A-Z0-9-]+", name) and (_FOLDER / f"{name}.toml").is_file():
+        return _built_in(name)
+    known = {alias: p for p in built_in_profiles() for alias in (p.name, *p.aliases)}
+    if name.upper() not in known:
+        raise CannotStartError(
+            f"There is no profile {name}{suggestion(name, known)}; `mediatool profiles` lists them."
+        )
+    return known[name.upper()]
+
+
+def local_profile() -> Profile:
+    """For files that are kept as they are: no restrictions, and the richest standard keys."""
+    return _built_in("STD-GEN-USB-JPEG").unrestricted()
+
+
+def _read(path: Path) -> Profile:
+    table = read_table(path)
+    table.allow_only(
+        "name", "description", "aliases", "extends", "medium", "capacity", "updatable", "syntaxes",
+        "classes", "keys", "private_keys", "protect_marks", "icon_size",
+    )  # fmt: skip
+    base = _base(table)
+    medium = table.choice("medium", MEDIA, base.medium)
+    profile = replace(
+        base,
+        name=table.require("name", str),
+        description=table.get("description", str, ""),
+        aliases=tuple(table.strings("aliases")),
+        medium=medium,
+        capacity=_capacity(
+            table, CAPACITIES.get(medium) if "medium" in table.values else base.capacity
+        ),
+        updatable=table.get("updatable", bool, base.updatable),
+        syntaxes=_uids(table, "syntaxes") or base.syntaxes,
+        classes=dict(map(_class_rule, table.tables("classes"))) or base.classes,
+        keys=_keys(table.table("keys"), base),
+        private_keys=(*base.private_keys, *_private_keys(table)),
+        protect_marks=table.get("protect_marks", bool, base.protect_marks),
+        icon_size=table.get("icon_size", int, base.icon_size),
+    )
+    if not profile.syntaxes:
+        raise table.mistake("syntaxes", "is missing")
+    return profile
+
+
+def _base(table: Table) -> Profile:
+    name = table.get("extends", str, "")
+    if not name:
+        return Profile("", capacity=CAPACITIES["CD-R"])
+    names = [path.stem for path in _FOLDER.glob("*.toml")]
+    if name not in names:
+        raise table.mistake("extends", f"must name a built-in profile{suggestion(name, names)}")
+    return _built_in(name)
+
+
+def _capacity(table: Table, default: int | None) -> int | None:
+    if "capacity" not in table.values:
+        return default
+    try:
+        return parse_capacity(str(table.values["capacity"]))
+    except ValueError as error:
+        raise table.mistake("capacity", str(error)) from error
+
+
+def _uid(table: Table, key: str, word: str) -> str:
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)+", word):
+        return word
+    if word not in standard_uids():
+        hint = suggestion(word, standard_uids())
+        raise table.mistake(key, f"has {word}, which is neither a UID nor the keyword of one{hint}")
+    return standard_uids()[word]
+
+
+def _uids(table: Table, key: str) -> tuple[str, ...]:
+    return tuple(_uid(table, key, word) for word in table.strings(key))
+
+
+def _tag(table: Table, key: str, keyword: str) -> int:
+    if TAGS.get(keyword, 0) < 0x00080000:
+        raise table.mistake(key, f"is not a DICOM attribute's keyword{suggestion(keyword, TAGS)}")
+    return TAGS[keyword]
+
+
+def _class_rule(table: Table) -> tuple[str, ClassRule]:
+    table.allow_only("uid", "syntaxes", "forms", "record")
+    forms = tuple(
+        tuple(_constraint(form, keyword) for keyword in form.values)
+        for form in table.tables("forms")
+    )
+    leaves = [name for name, kind in RECORD_TYPES.items() if SERIES in kind.parents]
+    rule = ClassRule(_uids(table, "syntaxes"), forms, table.choice("record", leaves, ""))
+    return _uid(table, "uid", table.require("uid", str)), rule
+
+
+def _constraint(form: Table, keyword: str) -> Constraint:
+    tag, value = _tag(form, keyword, keyword), form.values[keyword]
+    if isinstance(value, list) and value:
+        return Constraint(tag, tuple(map(str, value)))
+    match = re.fullmatch(r"(\w+)(?: *- *([0-9]+))?", str(value))
+    if match is None or match[1] not in TAGS:
+        raise form.mistake(keyword, 'must be a list of values, or like "BitsStored - 1"')
+    return Constraint(tag, like=TAGS[match[1]], minus=int(match[2] or 0))
+
+
+def _keys(table: Table, base: Profile) -> dict[str, tuple[RecordKey, ...]]:
+    table.allow_only(*RECORD_TYPES)
+    keys = dict(base.keys)
+    for kind in table.values:
+        needs = table.table(kind)
+        merged = {key.tag: key for key in keys.get(kind, ())}
+        for keyword in needs.values:
+            tag = _tag(needs, keyword, keyword)
+            word = needs.choice(keyword, (*_NEEDS, *(f"{need}, shared" for need in _NEEDS)), "")
+            merged[tag] = RecordKey(tag, cast(Need, word.split(",")[0]), "shared" in word)
+        keys[kind] = tuple(merged.values())
+    return keys
+
+
+def _private_keys(profile: Table) -> list[PrivateKey]:
+    keys = []
+    for block in profile.tables("private_keys"):
+        block.allow_only("group", "creator", "keys")
+        group, creator = block.require("group", int), block.require("creator", str)
+        if group % 2 == 0 or not 8 < group < 0xFFFF:
+            raise block.mistake("group", "must be an odd group number, such as 0x7005")
+        if not creator or not creator.isascii() or len(creator) > 64:
+            raise block.mistake("creator", "must be 1 to 64 ASCII characters")
+        keys += [_private_key(group, creator, table) for table in block.tables("keys")]
+    return keys
+
+
+def _private_key(group: int, creator: str, table: Table) -> PrivateKey:
+    table.allow_only("element", "vr", "records", "fallback")
+    element, records = table.require("element", int), table.strings("records")
+    if not 0 <= element <= 0xFF:
+        raise table.mistake("element", "must lie between 0x00 and 0xFF")
+    if not records or not RECORD_TYPES.keys() >= set(records):
+        raise table.mistake("records", 'must list record types, such as ["SERIES", "IMAGE"]')
+    table.require("vr", str)
+    vr = table.choice("vr", sorted(STRING_VRS | NUMBER_FORMATS.keys()), "")
+    fallback = table.get("fallback", str, "")
+    tag = _tag(table, "fallback", fallback) if fallback else 0
+    return PrivateKey(group, creator, element, vr, tuple(records), tag)
