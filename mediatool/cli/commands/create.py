@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mediatool.cli import options, output
+from mediatool.cli.bars import progress_shown
+
+if TYPE_CHECKING:
+    from mediatool.fileset.selection import Selection
+    from mediatool.jobs.authoring import Authoring
+
+
+@click.command("create")
+@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True, type=options.PATH)
+@click.option("-o", "--output", "target", required=True, type=options.PATH, metavar="OUT",
+              help="A folder, or a name that ends in .iso or .zip.")  # fmt: skip
+@options.authoring
+@options.selection
+@options.all_files
+@options.as_json
+def command(
+    sources: tuple[Path, ...],
+    target: Path,
+    authoring: "Authoring",
+    selection: "Selection",
+    all_files: bool,
+    as_json: bool,
+) -> int:
+    """Build a file-set from any DICOM files.
+
+    Files that the profile permits are copied byte for byte, and others converted without loss.
+    OUT gets its name only after it has been read back and compared.
+
+    \b
+    Example:
+      mediatool create exported/ -o disc.iso --web
+    """
+    from mediatool.cli.accounts import status_of
+    from mediatool.cli.created import created_json, say_created
+    from mediatool.jobs.create import create
+
+    with progress_shown() as progress:
+        created = create(
+            sources, target, authoring, selection=selection, all_files=all_files, progress=progress
+        )
+    if as_json:
+        output.print_json(created_json(created))
+    else:
+        say_created(created)
+    return status_of(created.ledger)

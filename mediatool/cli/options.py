@@ -1,0 +1,109 @@
+"""Options that several commands share. Nothing heavy is imported until a command runs."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+Callback = Callable[..., int]
+Decorator = Callable[[Callback], Callback]
+
+# The jobs judge paths themselves, and word what is wrong with them.
+PATH = click.Path(path_type=Path, readable=False)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+dry_run = click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")
+all_files = click.option(
+    "--all-files", is_flag=True, help="Also take files of patients whom the index does not list."
+)
+
+
+def bundle(name: str, build: Callable[..., object], **options: Decorator) -> Decorator:
+    """Options that reach the command as one parameter: `build`, called with their values."""
+
+    def decorate(callback: Callback) -> Callback:
+        @wraps(callback)
+        def bundled(**values: Any) -> int:
+            parts = {key: values.pop(key) for key in options}
+            return callback(**values, **{name: build(**parts)})
+
+        decorated: Callback = bundled
+        for option in reversed(options.values()):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _selection(**selectors: tuple[str, ...]) -> object:
+    from mediatool.fileset.selection import Selection
+
+    return Selection(**selectors)
+
+
+def _selector(level: str, name: str, metavar: str) -> Decorator:
+    text = f"Only this {level}, by {metavar} or by its handle in `list`. Repeatable."
+    return click.option(f"--{level}", name, multiple=True, metavar=metavar, help=text)
+
+
+selection = bundle(
+    "selection",
+    _selection,
+    patients=_selector("patient", "patients", "ID"),
+    studies=_selector("study", "studies", "UID"),
+    series=_selector("series", "series", "UID"),
+    instances=_selector("instance", "instances", "UID"),
+)
+
+
+def _profile_names(context: click.Context, option: click.Parameter, begun: str) -> list[str]:
+    from mediatool.fileset.profile_files import built_in_profiles
+
+    return [p.name for p in built_in_profiles() if p.name.startswith(begun.upper())]
+
+
+def profile(otherwise: str) -> Decorator:
+    """`otherwise` says what holds without the option."""
+    text = f"An application profile's name, or a TOML file of your own. Default: {otherwise}."
+    return click.option("--profile", metavar="NAME", help=text, shell_complete=_profile_names)
+
+
+def _authoring(**values: Any) -> object:
+    from mediatool.jobs.authoring import Authoring
+
+    return Authoring(**values)
+
+
+def flag(name: str, text: str) -> Decorator:
+    return click.option(name, is_flag=True, help=text)
+
+
+skip_unfit = flag("--skip-unfit", "Leave out what the profile cannot take, and write the rest.")
+compress = flag("--compress", "Compress without loss, in the profile's syntax.")
+icons = flag("--icons", "Put a 64x64 icon of each image in the index.")
+
+authoring = bundle(
+    "authoring",
+    _authoring,
+    profile=profile("STD-GEN-CD"),
+    fileset_id=click.option(
+        "--id",
+        "fileset_id",
+        metavar="ID",
+        help="File-set ID and volume name: up to 16 of A-Z 0-9 _.",
+    ),
+    skip_unfit=skip_unfit,
+    compress=compress,
+    icons=icons,
+    web=flag("--web", "Add pages and pictures that open in a browser (IHE PDI)."),
+    protect=flag("--protect", "Mark every study against removal and replacement."),
+    split=flag("--split", "Spread what does not fit over numbered discs."),
+    capacity=click.option(
+        "--capacity", metavar="SIZE", help="Such as 650MB, or CD-R, DVD, DVD-DL, DVD-RAM, BD."
+    ),
+    label=click.option("--label", type=PATH, metavar="FILE.png", help="Draw a disc label."),
+    force=flag("--force", "Replace an existing output."),
+    dry_run=dry_run,
+)

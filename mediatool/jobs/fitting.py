@@ -1,0 +1,139 @@
+"""Bringing instances into a profile: as they are, converted, or not at all."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from mediatool.errors import CannotStartError, UnreadableError
+from mediatool.fileset.collection import Collection
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.profile_files import built_in_profiles
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.record_types import has_patient
+from mediatool.instances import syntaxes
+from mediatool.instances.conversion import Rendition, obstacle
+from mediatool.instances.dictionary import uid_name
+from mediatool.instances.instance import Instance, native_length
+from mediatool.instances.threads import in_parallel
+from mediatool.progress import Progress
+
+# Room for the meta header and offset table of a file that is still to be compressed.
+_HEADER_ALLOWANCE = 512
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted:
+    rendition: Rendition
+    # None until compressing has told.
+    size: int | None
+
+    @property
+    def instance(self) -> Instance:
+        return self.rendition.instance
+
+    @property
+    def largest_size(self) -> int:
+        """The size or, for lack of it, that of the uncompressed file."""
+        if self.size is not None:
+            return self.size
+        plain = self.instance.entry.size + _HEADER_ALLOWANCE
+        is_native = self.instance.syntax in syntaxes.NATIVE - {syntaxes.DEFLATED}
+        return plain if is_native else plain + native_length(self.instance.data)
+
+
+def check_compression(profile: Profile) -> None:
+    if not profile.lossless_syntax:
+        raise CannotStartError(
+            f"{profile.name} permits no compression; drop --compress, or choose a profile such "
+            "as STD-CTMR-CD or STD-GEN-DVD-JPEG."
+        )
+
+
+class Fitter:
+    def __init__(self, profile: Profile, compress: bool, ledger: Ledger) -> None:
+        self._profile, self._compress, self._ledger = profile, compress, ledger
+
+    def fit(self, collection: Collection, instances: Sequence[Instance]) -> list[Fitted]:
+        """Judge by the headers. The unfit fail in the ledger, with a profile that takes them."""
+        fitted = []
+        for instance in instances:
+            try:
+                if reason := missing_identity(instance):
+                    raise UnreadableError(reason)
+                syntax = self._syntax(instance, self._compress)
+                rendition = Rendition(instance, syntax, collection.edits.get(instance))
+                fitted.append(Fitted(rendition, rendition.file_size()))
+            except UnreadableError as error:
+                self._ledger.fail(instance, str(error))
+        return fitted
+
+    def prove(self, fitted: Sequence[Fitted], progress: Progress, every: bool) -> list[Fitted]:
+        """Produce the files of unknown size, or every file, to learn its size or its failure."""
+        progress.begin("Checking" if every else "Measuring", len(fitted))
+        results = in_parallel(lambda f: self._tried(f) if every or f.size is None else f, fitted)
+        proven = []
+        for former, result in zip(fitted, results, strict=True):
+            progress.advance()
+            if isinstance(result, str):
+                self._ledger.fail(former.instance, result)
+            else:
+                proven.append(result)
+        return proven
+
+    def _tried(self, fitted: Fitted) -> Fitted | str:
+        """With its true size, uncompressed if it will not compress; or why it cannot be had."""
+        rendition, instance = fitted.rendition, fitted.instance
+        try:
+            return Fitted(rendition, sum(map(len, rendition.file_chunks())))
+        except UnreadableError as error:
+            reason = str(error)
+        try:
+            plain = self._syntax(instance, compress=False)
+            if plain != rendition.syntax:
+                return self._tried(Fitted(replace(rendition, syntax=plain), None))
+            if rendition.changes_pixels:
+                deque(instance.entry.chunks(), maxlen=0)
+                reason += _hint(instance, as_it_is=True)
+        except UnreadableError:
+            pass  # no other profile helps a file that cannot be read
+        return reason
+
+    def _syntax(self, instance: Instance, compress: bool) -> str:
+        """Raises UnreadableError if the profile cannot take the instance."""
+        profile = self._profile
+        if breach := profile.content_breach(instance):
+            raise UnreadableError(breach + _hint(instance))
+        for syntax in _choices(profile, instance, compress):
+            if not obstacle(instance, syntax):
+                return syntax
+        reason = obstacle(instance, syntaxes.EXPLICIT) or (
+            f"cannot be converted from {uid_name(instance.syntax)} to a syntax of {profile.name}"
+        )
+        raise UnreadableError(reason + _hint(instance))
+
+
+def missing_identity(instance: Instance) -> str:
+    """Why no index can place the instance; or ""."""
+    if (instance.study_uid and instance.series_uid) or not has_patient(instance.sop_class):
+        return ""
+    level = "Series" if instance.study_uid else "Study"
+    return f"has no {level} Instance UID; `mediatool repair` supplies one"
+
+
+def _choices(profile: Profile, instance: Instance, compress: bool) -> Iterator[str]:
+    """The permitted syntaxes, best first."""
+    own, lossless = instance.syntax, profile.lossless_syntax
+    is_kept = own not in syntaxes.NATIVE and profile.permits_syntax(instance.sop_class, own)
+    wishes = [own, syntaxes.EXPLICIT, *profile.syntaxes_for(instance.sop_class)]
+    if compress and lossless and not is_kept:
+        wishes.insert(0, lossless)
+    return (syntax for syntax in wishes if profile.permits_syntax(instance.sop_class, syntax))
+
+
+def _hint(instance: Instance, as_it_is: bool = False) -> str:
+    for profile in built_in_profiles():
+        choices = [s for s in _choices(profile, instance, False) if not obstacle(instance, s)]
+        takes = instance.syntax in choices if as_it_is else choices
+        if takes and not profile.content_breach(instance):
+            return f"; --profile {profile.name} would take it"
+    return "; no built-in profile takes it, but `mediatool import --to FOLDER` copies it as it is"

@@ -1,0 +1,154 @@
+"""Where a new medium goes, and what it may replace."""
+
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mediatool.durable import WORK_PREFIX, discard, staged, sync_folder, sync_tree, writing_to
+from mediatool.errors import CannotStartError, MediatoolError
+from mediatool.fileset.directory import INDEX_NAME
+from mediatool.fileset.directory_reader import read_directory
+from mediatool.fileset.names import is_index_name
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.protect import is_marked
+from mediatool.locking import locked
+from mediatool.text import size_text
+from mediatool.volumes.reading import open_volume
+from mediatool.volumes.writing import Format
+
+FOLDER_LOCK = f"{WORK_PREFIX}lock"
+# What systems put on a drive by themselves.
+_SYSTEM_NAMES = (
+    "System Volume Information", "$RECYCLE.BIN", "lost+found", ".DS_Store", ".Spotlight-V100",
+    ".Trashes", ".fseventsd",
+)  # fmt: skip
+
+
+def format_of(target: Path, profile: Profile) -> Format:
+    suffix = target.suffix.lower()
+    if suffix == ".iso":
+        return "udf" if profile.medium.startswith("DVD") else "iso9660"
+    return "zip" if suffix == ".zip" else "folder"
+
+
+def numbered(path: Path, count: int) -> list[Path]:
+    """disc.iso alone, or disc-1.iso, disc-2.iso and so on."""
+    if count == 1:
+        return [path]
+    path = path if path.name not in ("", "..") else path.resolve()
+    return [path.with_name(f"{path.stem}-{n}{path.suffix}") for n in range(1, count + 1)]
+
+
+def check_parent(target: Path) -> None:
+    if not target.absolute().parent.is_dir():
+        raise CannotStartError(f"The folder {target.parent} does not exist; make it first.")
+
+
+def check_medium(target: Path, sources: Sequence[Path], force: bool) -> None:
+    """Raise unless a new medium may take this name."""
+    check_parent(target)
+    if not target.exists():
+        return
+    if not (target.is_dir() or target.is_file()):
+        raise CannotStartError(f"{target} is a device; write an .iso, then `mediatool burn` it.")
+    if target.is_dir() != (target.suffix.lower() not in (".iso", ".zip")):
+        kind = "a folder" if target.is_dir() else "a file, and only .iso and .zip name one"
+        raise CannotStartError(f"{target} is {kind}; choose another name.")
+    names = _names_in(target) if target.is_dir() else None
+    if names == []:
+        return
+    place = target.resolve()
+    if any(source.resolve().is_relative_to(place) for source in sources):
+        raise CannotStartError(f"{target} is or holds a source; choose another output.")
+    if names and not any(map(is_index_name, names)):
+        raise CannotStartError(
+            f"{target} holds other files than a file-set, and is never replaced; "
+            "choose a new or empty folder."
+        )
+    if not force:
+        raise CannotStartError(f"{target} exists; --force replaces it.")
+    if _has_marks(target):
+        raise MediatoolError(
+            f"{target} holds protected records and stays as it is; "
+            "`mediatool unprotect` lifts the marks."
+        )
+
+
+def check_label(label: Path, target: Path, force: bool) -> None:
+    if label.suffix.lower() != ".png":
+        raise CannotStartError(f"--label {label} must be a name that ends in .png.")
+    if label.resolve().is_relative_to(target.resolve()):
+        raise CannotStartError(f"--label {label} lies inside the medium; put it beside it.")
+    check_parent(label)
+    if label.exists() and not (force and label.is_file()):
+        raise CannotStartError(f"{label} exists; --force replaces it.")
+
+
+def check_room(target: Path, needed: int) -> None:
+    folder = target if target.is_dir() else target.absolute().parent
+    with writing_to(target):
+        usage = shutil.disk_usage(folder)
+    # Some network drives report no size at all.
+    if usage.total and needed > usage.free:
+        raise MediatoolError(
+            f"{target} needs {size_text(needed)}, and its disk has {size_text(usage.free)} free; "
+            "make room or choose another disk."
+        )
+
+
+@contextmanager
+def drafted(target: Path, format: Format, force: bool) -> Iterator[Path]:
+    """Yield an unused path for a medium that becomes `target` if the block succeeds."""
+    is_filled = format == "folder" and target.is_dir()
+    with _filled(target) if is_filled else staged(target) as draft:
+        check_medium(target, (), force)  # again, now that no other mediatool can be at it
+        yield draft
+
+
+@contextmanager
+def _filled(folder: Path) -> Iterator[Path]:
+    """The folder itself stays, as it may be a drive's root or the current folder."""
+    draft, former = (folder / f"{WORK_PREFIX}{role}" for role in ("draft", "old"))
+    with writing_to(folder), locked(folder / FOLDER_LOCK, folder):
+        discard(draft)
+        discard(former)
+        moves: list[tuple[Path, Path]] = []
+        try:
+            yield draft
+            sync_tree(draft)
+            former.mkdir()
+            # The index leaves first and arrives last, so it never stands over the wrong files.
+            old = sorted(_names_in(folder), key=is_index_name, reverse=True)
+            new = sorted(os.listdir(draft), key=INDEX_NAME.__eq__)
+            for move in (
+                *((folder / name, former / name) for name in old),
+                *((draft / name, folder / name) for name in new),
+            ):
+                moves.append(move)
+                os.replace(*move)
+            sync_folder(folder)
+        except BaseException:
+            for origin, destination in reversed(moves):
+                with suppress(FileNotFoundError):
+                    os.replace(destination, origin)
+            raise
+        finally:
+            discard(draft)
+        discard(former)
+
+
+def _names_in(folder: Path) -> list[str]:
+    with writing_to(folder):
+        names = os.listdir(folder)
+    return [n for n in names if not n.startswith(WORK_PREFIX) and n not in _SYSTEM_NAMES]
+
+
+def _has_marks(medium: Path) -> bool:
+    try:
+        entries = open_volume(medium).entries
+    except CannotStartError:
+        return False
+    indexes = (read_directory(entry) for entry in entries if is_index_name(entry.path))
+    return any(is_marked(record) for index in indexes for record in index.walk())

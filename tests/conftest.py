@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    """The folder of the configuration and the journal, so that no test sees the user's own."""
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("MEDIATOOL_HOME", os.fspath(folder))
+    monkeypatch.setenv("MEDIATOOL_DEBUG", "1")
+    return folder
