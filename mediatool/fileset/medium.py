@@ -65,3 +65,9 @@ class Medium:
     other_files: list[Entry] = field(default_factory=list)
     # Of the container, the indexes, and how they match the files. Each instance has its own.
     faults: list[Fault] = field(default_factory=list)
+
+    @property
+    def has_dicom(self) -> bool:
+        """Whether there is anything to work on or to report, be it only an empty index."""
+        indexes = (fileset.directory.source for fileset in self.filesets)
+        return bool(self.instances or self.left_out or any(indexes))

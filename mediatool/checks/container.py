@@ -1,0 +1,34 @@
+"""The file system beyond what its reader notes (PS3.12)."""
+
+from collections.abc import Iterator
+
+from mediatool.faults import Fault
+from mediatool.fileset.capacity import CAPACITIES
+from mediatool.fileset.medium import Medium
+from mediatool.fileset.profiles import Profile
+from mediatool.volumes.volume import Volume
+
+_CD_RULES = ("iso-system-identifier",)
+
+
+def has_iso(volume: Volume) -> bool:
+    return any(name.startswith("ISO 9660") for name in volume.file_systems)
+
+
+def check_container(medium: Medium, profile: Profile | None) -> Iterator[Fault]:
+    """Passes on the reader's faults too, less those of CDs where this is no CD."""
+    volume = medium.volume
+    if profile:
+        is_cd = profile.medium == "CD-R" and has_iso(volume)
+    else:
+        is_cd = volume.kind == "iso9660" and volume.image_size <= CAPACITIES["CD-R"]
+    yield from (fault for fault in medium.faults if is_cd or fault.rule not in _CD_RULES)
+    if not is_cd:
+        return
+    if profile and not any(name.startswith("ISO 9660 level 1") for name in volume.file_systems):
+        yield Fault("iso-level", f"the disc is {', '.join(volume.file_systems)}")
+    for fileset in medium.filesets[:1]:
+        directory = fileset.directory
+        if directory.data.has("FileSetID") and directory.fileset_id != volume.label:
+            message = f'the volume is named "{volume.label}", the file-set "{directory.fileset_id}"'
+            yield Fault("volume-label", message)

@@ -1,0 +1,75 @@
+"""Faults as a report gives them: graded, in order, and folded where they are alike."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+from mediatool.checks.rules import RULES, Rule, Severity
+from mediatool.faults import Fault
+
+_ORDER = {name: (rule.severity, place) for place, (name, rule) in enumerate(RULES.items())}
+# Messages that differ only in numbers, UIDs and paths are alike.
+_PARTICULARS = re.compile(r"\S*[\d/]\S*")
+_ALIKE_LISTED = 3
+_LINES_PER_RULE = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    rule: str
+    severity: Severity
+    message: str
+    # From the medium's root, with "/" between names; empty if it is about the whole medium.
+    file: str
+    clause: str
+    advice: str
+
+
+@dataclass(frozen=True, slots=True)
+class Fold:
+    """A finding that stands for `more` others."""
+
+    example: Finding
+    more: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    """All that one rule found."""
+
+    rule: Rule
+    count: int
+    folds: list[Fold]
+
+
+def is_error(rule: str) -> bool:
+    return RULES[rule].severity == "error"
+
+
+def findings_of(faults: Iterable[Fault]) -> list[Finding]:
+    """Each once, errors first."""
+    findings = []
+    for name, message, file in sorted(dict.fromkeys(faults), key=lambda fault: _ORDER[fault.rule]):
+        rule = RULES[name]
+        sentence = message[:1].upper() + message[1:] + ("" if message.endswith(".") else ".")
+        findings.append(Finding(name, rule.severity, sentence, file, rule.clause, rule.advice))
+    return findings
+
+
+def folded(findings: Iterable[Finding]) -> list[Section]:
+    """A few lines for each rule, however often it fired."""
+    return [_section(name, list(run)) for name, run in groupby(findings, lambda f: f.rule)]
+
+
+def _section(rule: str, findings: list[Finding]) -> Section:
+    alike: dict[str, list[Finding]] = {}
+    for finding in findings:
+        alike.setdefault(_PARTICULARS.sub("", finding.message), []).append(finding)
+    folds: list[Fold] = []
+    for members in alike.values():
+        is_few = len(members) <= _ALIKE_LISTED
+        folds += map(Fold, members) if is_few else [Fold(members[0], len(members) - 1)]
+    if rest := folds[_LINES_PER_RULE - 1 :]:
+        folds[_LINES_PER_RULE - 1 :] = [Fold(rest[0].example, sum(f.more + 1 for f in rest) - 1)]
+    return Section(RULES[rule], len(findings), folds)

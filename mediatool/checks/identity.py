@@ -1,0 +1,70 @@
+"""Whether the files agree on who is who."""
+
+from collections.abc import Iterator
+
+from mediatool.checks.survey import Survey
+from mediatool.faults import Fault
+from mediatool.fileset.people import Person, same_name
+from mediatool.fileset.record_types import has_patient
+from mediatool.instances.instance import Instance
+from mediatool.text import date_text
+
+
+def check_identity(survey: Survey) -> Iterator[Fault]:
+    examples = [lot[0] for lot in survey.lots if has_patient(lot[0].sop_class)]
+    by_id: dict[str, list[Instance]] = {}
+    for example in examples:
+        by_id.setdefault(Person.of(example.data).id, []).append(example)
+    for identifier, members in by_id.items():
+        yield from _check_patient(identifier, members)
+    yield from _check_owners(examples)
+
+
+def _check_patient(identifier: str, examples: list[Instance]) -> Iterator[Fault]:
+    first: dict[str, str] = {}
+    seen = set()
+    for example in examples:
+        person = Person.of(example.data)
+        details = {
+            "birth date": date_text(person.birth_date),
+            "name": person.name.rstrip("^="),
+            "sex": person.sex,
+            "issuer": example.data.text("IssuerOfPatientID"),
+        }
+        for what, value in details.items():
+            if not value or (what, value) in seen:
+                continue
+            seen.add((what, value))
+            earlier = first.setdefault(what, value)
+            if value != earlier and not (what == "name" and same_name(value, earlier)):
+                rule = "patient-id-shared" if what == "birth date" else "patient-details-differ"
+                message = (
+                    f"Patient ID {identifier} has the {what} {value} here, {earlier} elsewhere"
+                )
+                yield Fault(rule, message, example.entry.path)
+
+
+def _check_owners(examples: list[Instance]) -> Iterator[Fault]:
+    owners: dict[str, Instance] = {}
+    studies: dict[str, str] = {}
+    for example in examples:
+        study, series, path = example.study_uid, example.series_uid, example.entry.path
+        if not study:
+            continue
+        if _are_two_people(owner := owners.setdefault(study, example), example):
+            message = (
+                f"study {study} belongs to {Person.of(example.data)} here, "
+                f"and to {Person.of(owner.data)} elsewhere"
+            )
+            yield Fault("uid-shared", message, path)
+        if series and (other := studies.setdefault(series, study)) != study:
+            message = f"series {series} is of study {study} here, and of {other} elsewhere"
+            yield Fault("uid-shared", message, path)
+
+
+def _are_two_people(one: Instance, other: Instance) -> bool:
+    first, second = Person.of(one.data), Person.of(other.data)
+    if first.id == second.id:
+        return False
+    has_ids = one.data.valued("PatientID") and other.data.valued("PatientID")
+    return has_ids or not first.could_be(second._replace(id=first.id))

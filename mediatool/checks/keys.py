@@ -1,0 +1,153 @@
+"""Each record's keys, held against the standard and against its files (PS3.3 F.5)."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from mediatool.checks.structure import file_of, name_of
+from mediatool.checks.survey import GROUP_KINDS, Survey
+from mediatool.faults import Fault
+from mediatool.fileset.directory import Record
+from mediatool.fileset.key_values import has_value, key_value
+from mediatool.fileset.medium import FileSet
+from mediatool.fileset.record_types import RECORD_TYPES, RecordKey
+from mediatool.instances.dataset import NUMBER_FORMATS, DataSet, Element
+from mediatool.instances.dictionary import TAGS, keyword_of, tags_of
+from mediatool.instances.instance import Instance
+
+_SHARED_GROUPS = TAGS["SharedFunctionalGroupsSequence"]
+# These have checks of their own.
+_IDENTITY = tags_of(
+    "PatientID", "PatientName", "PatientBirthDate", "StudyInstanceUID", "SeriesInstanceUID"
+)
+# Optional since 2020, though we still write it.
+_NEVER_DEMANDED = tags_of("ContentCreatorName")
+
+
+class Gap(NamedTuple):
+    """A key that a record has no value for. Whether that is a fault depends on who asks."""
+
+    kind: str
+    tag: int
+    is_absent: bool
+    # Whether a file has a value at its top level; or there or in its shared functional groups.
+    in_file: bool
+    in_shared: bool
+
+    def breaks(self, key: RecordKey) -> bool:
+        if key.need in ("required", "optional"):
+            return key.need == "required"
+        if key.need == "always":
+            return self.is_absent and key.tag not in _NEVER_DEMANDED
+        return self.in_shared if key.shared else self.in_file
+
+    def faults(self, rule: str, places: "Places", suffix: str = "") -> Iterator[Fault]:
+        lack = "lacks" if self.is_absent else "has an empty"
+        for fileset, record in places:
+            message = f"{name_of(record)} {lack} {keyword_of(self.tag)}{suffix}"
+            yield Fault(rule, message, file_of(fileset, record))
+
+
+Places = list[tuple[FileSet, Record]]
+
+
+class Keys:
+    """One pass over the records, for the keys of the standard and of every profile in question."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.gaps: dict[Gap, Places] = {}
+        self._faults: list[Fault] = []
+        self._profiles = survey.profiles
+        tags_for = cache(self._tags_for)
+        for fileset, records in survey.records.items():
+            for record in records:
+                if record.kind in GROUP_KINDS:
+                    files = survey.below.get(record, [])
+                else:
+                    files = [survey.listed[record]] if record in survey.listed else []
+                self._judge(fileset, record, tags_for(record.kind), files)
+
+    def faults(self) -> Iterator[Fault]:
+        """Those that hold under any profile."""
+        yield from self._faults
+        for gap, places in self.gaps.items():
+            for key in RECORD_TYPES[gap.kind].keys:
+                if key.tag == gap.tag and gap.breaks(key):
+                    rule = "record-key-omitted" if key.need == "always" else "record-key-missing"
+                    yield from gap.faults(rule, [p for p in places if not _is_excused(p[1], key)])
+
+    def _tags_for(self, kind: str) -> list[int]:
+        if kind not in RECORD_TYPES:
+            return []
+        return sorted({key.tag for profile in self._profiles for key in profile.keys_of(kind)})
+
+    def _judge(
+        self, fileset: FileSet, record: Record, tags: list[int], files: list[Instance]
+    ) -> None:
+        data = record.data
+        sources = [instance.header.data for instance in files]
+        first = sources[0] if sources else DataSet()
+        is_simple = len(sources) == 1 and record.kind == "IMAGE" and _SHARED_GROUPS not in first
+        for tag in tags:
+            element = data.get(tag)
+            if element is None and is_simple:
+                in_file = tag in first and _filled(first[tag])
+                gap = Gap(record.kind, tag, True, in_file, in_file)
+            elif element is None or not _filled(element):
+                in_file, in_shared = (_any_has(sources, tag, shared) for shared in (False, True))
+                gap = Gap(record.kind, tag, element is None, in_file, in_shared)
+            else:
+                if element[0] in ("DA", "TM", "IS") or element != first.get(tag):
+                    self._compare(fileset, record, tag, sources)
+                continue
+            self.gaps.setdefault(gap, []).append((fileset, record))
+
+    def _compare(self, fileset: FileSet, record: Record, tag: int, sources: list[DataSet]) -> None:
+        data, key = record.data, RecordKey(tag, "valued")
+        vr, value = data[tag]
+        if not isinstance(value, bytes):
+            return
+        tidy = key_value(data, key)
+        if vr in ("DA", "TM", "IS") and tidy != (vr, value.strip(b" \0")):
+            message = f'{name_of(record)} has the {keyword_of(tag)} "{data.text(tag)}"'
+            self._faults.append(Fault("record-key-invalid", message, file_of(fileset, record)))
+            return
+        if tag in _IDENTITY or any(source.get(tag) == (vr, value) for source in sources):
+            return
+        valued = [s for s in sources if s.raw(tag) and has_value(key_value(s, key))]
+        if valued and not any(_agree(data, source, tag) for source in valued):
+            message = (
+                f'{name_of(record)} has the {keyword_of(tag)} "{data.text(tag)}", '
+                f'but the file has "{valued[0].text(tag)}"'
+            )
+            self._faults.append(Fault("record-key-differs", message, file_of(fileset, record)))
+
+
+def _filled(element: Element) -> bool:
+    """As `has_value`, with a short cut for nearly every value."""
+    value = element[1]
+    return bool(isinstance(value, bytes) and value.strip(b" \0")) or has_value(element)
+
+
+def _any_has(sources: Sequence[DataSet], tag: int, shared: bool) -> bool:
+    key = RecordKey(tag, "valued", shared)
+    return any(has_value(key_value(source, key)) for source in sources)
+
+
+def _is_excused(record: Record, key: RecordKey) -> bool:
+    """Until 2020, a STUDY record that pointed at a study object needed no UID of its own."""
+    return key.tag == TAGS["StudyInstanceUID"] and bool(record.instance_uid)
+
+
+def _agree(record: DataSet, source: DataSet, tag: int) -> bool:
+    """Whether two values mean the same, however they are written."""
+    vr = record[tag][0]
+    if record.raw(tag).strip(b" \0") == source.raw(tag).strip(b" \0"):
+        return True
+    if vr in NUMBER_FORMATS or vr in ("IS", "DS"):
+        ours, theirs = record.numbers(tag), source.numbers(tag)
+        close = (abs(a - b) <= 1e-3 * max(1, abs(b)) for a, b in zip(ours, theirs, strict=True))
+        return len(ours) == len(theirs) and all(close)
+    one, other = ("".join(filter(str.isalnum, d.text(tag))).casefold() for d in (record, source))
+    # A time is often cut to whole seconds or minutes.
+    return one == other or (vr in ("TM", "DT") and (one.startswith(other) or other.startswith(one)))

@@ -1,0 +1,169 @@
+"""Which application profiles a medium meets, and what keeps it from the others (PS3.11)."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from mediatool.checks.container import has_iso
+from mediatool.checks.keys import Keys
+from mediatool.checks.structure import ICON, file_of, name_of
+from mediatool.checks.survey import Survey
+from mediatool.faults import Fault
+from mediatool.fileset import protect
+from mediatool.fileset.capacity import CAPACITIES
+from mediatool.fileset.directory import Record
+from mediatool.fileset.profiles import PrivateKey, Profile
+from mediatool.fileset.record_types import RECORD_TYPES
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.dictionary import uid_name
+from mediatool.instances.instance import Instance
+from mediatool.text import size_text
+from mediatool.volumes.volume import SECTOR
+
+# We write for the smallest blank of each kind, and accept what fits the largest.
+_LARGEST = {CAPACITIES["CD-R"]: 360_000 * SECTOR, CAPACITIES["DVD"]: 4_173_824 * SECTOR}
+
+
+class Breach(NamedTuple):
+    """One way of missing a profile. Most are never reported, so their faults are made on demand."""
+
+    # Equal under all profiles that are missed in the same way.
+    cause: tuple[object, ...]
+    # Given the words for the profile, or profiles, in question.
+    faults: Callable[[str], Iterable[Fault]]
+
+
+def judge_profiles(
+    survey: Survey, keys: Keys, given: Profile | None
+) -> tuple[list[str], list[Fault]]:
+    """The names of the profiles that nothing here rules out, and what is wrong under all."""
+    judge = _Judge(survey, keys)
+    if given:
+        faults = [fault for breach in judge.breaches(given) for fault in breach.faults(given.name)]
+        return [] if faults else [given.name], faults
+    if survey.medium.volume.kind == "file":
+        return [], []
+    if met := [p.name for p in survey.profiles if not next(judge.breaches(p), None)]:
+        return met, []
+    breaches = {profile.name: list(judge.breaches(profile)) for profile in survey.profiles}
+    # A profile that does not admit a class has nothing to say about its syntax or its keys.
+    able = [each for each in breaches.values() if all(b.cause[0] != "class" for b in each)]
+    common = set.intersection(*({breach.cause for breach in each} for each in able))
+    faults = [f for b in able[0] if b.cause in common for f in b.faults("every profile")]
+    # Whoever put more on a disc than its profile's medium holds chose a larger blank.
+    if faults or any(all(b.cause == ("size",) for b in each) for each in able):
+        return [], faults
+    nearest = min(breaches, key=lambda name: (breaches[name] not in able, len(breaches[name])))
+    example = next(iter(breaches[nearest][0].faults(nearest)))
+    message = f"the nearest profile is {nearest}, but {example.message}"
+    return [], [Fault("profile-none", message, example.file)]
+
+
+class _Judge:
+    def __init__(self, survey: Survey, keys: Keys) -> None:
+        self.survey, self.keys = survey, keys
+        self.volume = volume = survey.medium.volume
+        self.size = sum(entry.size + -entry.size % SECTOR for entry in volume.entries)
+        self.placed = [(f, record) for f, records in survey.records.items() for record in records]
+
+    def breaches(self, profile: Profile) -> Iterator[Breach]:
+        yield from self._of_content(profile)
+        yield from self._of_medium(profile)
+        yield from self._of_keys(profile)
+        if profile.icon_size:
+            yield from self._of_icons(profile.icon_size)
+        if profile.protect_marks:
+            yield from self._of_marks()
+        for key in profile.private_keys:
+            yield from self._of_private_key(key)
+
+    def _of_content(self, profile: Profile) -> Iterator[Breach]:
+        for lot in self.survey.lots:
+            example = lot[0]
+            if reason := profile.content_breach(example):
+                yield Breach(("class", example), partial(_class_faults, lot, reason))
+            elif not profile.permits_syntax(example.sop_class, example.syntax):
+                yield Breach(("syntax", example), partial(_syntax_faults, lot))
+
+    def _of_medium(self, profile: Profile) -> Iterator[Breach]:
+        volume = self.volume
+        if volume.kind in ("iso9660", "udf"):
+            is_met = {"CD-R": has_iso(volume), "DVD-RAM": volume.kind == "udf"}
+            if not is_met.get(profile.medium, True):
+                needed = "ISO 9660" if profile.medium == "CD-R" else "UDF"
+                message = f"the disc has no {needed} file system, as demanded by"
+                yield _single(("system", needed), "profile-file-system", message, "")
+        if profile.capacity and self.size > _LARGEST.get(profile.capacity, profile.capacity):
+            message = f"{size_text(self.size)} is too much for the {profile.medium} of"
+            yield _single(("size",), "profile-capacity", message, "")
+
+    def _of_keys(self, profile: Profile) -> Iterator[Breach]:
+        for gap, places in self.keys.gaps.items():
+            standard = RECORD_TYPES[gap.kind].keys
+            if any(key.tag == gap.tag and gap.breaks(key) for key in standard):
+                continue
+            if any(
+                key.tag == gap.tag and gap.breaks(key) for key in profile.keys.get(gap.kind, ())
+            ):
+                make = partial(gap.faults, "profile-key", places)
+                yield Breach(("key", gap), partial(_demanded, make))
+
+    def _of_icons(self, side: int) -> Iterator[Breach]:
+        for fileset, record in self.placed:
+            if ICON in record.data and not all(_fits(i, side) for i in record.data.sequence(ICON)):
+                message = (
+                    f"the icon in {name_of(record)} is not {side}x{side} with 8 bits of "
+                    "MONOCHROME2 or a palette, as demanded by"
+                )
+                yield _single(("icon", record), "profile-icon", message, file_of(fileset, record))
+
+    def _of_marks(self) -> Iterator[Breach]:
+        for fileset, record in self.placed:
+            is_due = record.kind in protect.MARK_ELEMENTS
+            if is_due and protect.mark_in(record.data, record.kind) is None:
+                message = f"{name_of(record)} lacks a protect mark, set or blank, as demanded by"
+                yield _single(("mark", record), "profile-key", message, file_of(fileset, record))
+
+    def _of_private_key(self, key: PrivateKey) -> Iterator[Breach]:
+        for fileset, record in self.placed:
+            if record.kind not in key.records or _has_private(record.data, key):
+                continue
+            if any(_has_source(instance.data, key) for instance in self._files_of(record)):
+                element = f"({key.group:04X},xx{key.element:02X})"
+                message = f"{name_of(record)} lacks {element} of {key.creator}, as demanded by"
+                yield _single((key, record), "profile-key", message, file_of(fileset, record))
+
+    def _files_of(self, record: Record) -> Iterator[Instance]:
+        return filter(None, map(self.survey.listed.get, record.walk()))
+
+
+def _single(cause: tuple[object, ...], rule: str, message: str, file: str) -> Breach:
+    return Breach(cause, lambda name: [Fault(rule, f"{message} {name}", file)])
+
+
+def _demanded(make: Callable[[str], Iterable[Fault]], name: str) -> Iterable[Fault]:
+    return make(f", which {name} demands")
+
+
+def _class_faults(lot: Sequence[Instance], reason: str, _: str) -> list[Fault]:
+    return [Fault("profile-class", f"it {reason}", instance.entry.path) for instance in lot]
+
+
+def _syntax_faults(lot: Sequence[Instance], name: str) -> list[Fault]:
+    message = f"it is in {uid_name(lot[0].syntax)}, which {name} rules out"
+    return [Fault("profile-syntax", message, instance.entry.path) for instance in lot]
+
+
+def _fits(icon: DataSet, side: int) -> bool:
+    shape = [icon.integer(key) for key in ("Rows", "Columns", "BitsAllocated", "BitsStored")]
+    colour = icon.text("PhotometricInterpretation")
+    return shape == [side, side, 8, 8] and colour in ("MONOCHROME2", "PALETTE COLOR")
+
+
+def _has_private(data: DataSet, key: PrivateKey) -> bool:
+    return data.private_tag(key.group, key.creator, key.element) in data
+
+
+def _has_source(data: DataSet, key: PrivateKey) -> bool:
+    tags = (data.private_tag(key.group, key.creator, key.element), key.fallback)
+    return any(tag and data.raw(tag).strip(b" \0") for tag in tags)

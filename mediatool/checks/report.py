@@ -1,0 +1,152 @@
+"""The answer about one medium: can it be imported, whose is it, and what is wrong with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from mediatool.checks import content
+from mediatool.checks.agreement import check_agreement
+from mediatool.checks.container import check_container
+from mediatool.checks.findings import Finding, findings_of, is_error
+from mediatool.checks.identity import check_identity
+from mediatool.checks.keys import Keys
+from mediatool.checks.marks import check_marks
+from mediatool.checks.pdi import check_pdi
+from mediatool.checks.profile import judge_profiles
+from mediatool.checks.structure import check_structure
+from mediatool.checks.survey import Survey
+from mediatool.checks.uids import check_repeats, check_uids
+from mediatool.faults import Fault
+from mediatool.fileset.key_values import wanted_tags
+from mediatool.fileset.medium import Absence, Medium
+from mediatool.fileset.people import Person
+from mediatool.fileset.profile_files import built_in_profiles
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.record_types import PATIENT, has_patient
+from mediatool.instances.instance import Instance
+
+Verdict = Literal["conformant", "importable with faults", "partly readable", "unreadable"]
+
+
+@dataclass(frozen=True)
+class Owner:
+    """Someone whose images are on a medium, or should be. Values are as DICOM has them."""
+
+    id: str
+    name: str
+    birth_date: str
+    sex: str
+    # Of those that can be imported.
+    studies: int
+    instances: int
+
+
+@dataclass(frozen=True)
+class Report:
+    medium: Path
+    verdict: Verdict
+    # Every one of them, errors first.
+    findings: list[Finding]
+    # The names of those that it meets. A medium with an error meets none.
+    profiles: list[str] = field(default_factory=list)
+    patients: list[Owner] = field(default_factory=list)
+    # How many instances the index lists, and how many of those can be imported.
+    listed: int = 0
+    importable: int = 0
+    # How many more can be imported, which no index lists.
+    unlisted: int = 0
+
+    @property
+    def errors(self) -> int:
+        return sum(finding.severity == "error" for finding in self.findings)
+
+    @property
+    def warnings(self) -> int:
+        return len(self.findings) - self.errors
+
+
+def wanted_for(profile: Profile | None) -> frozenset[int]:
+    """What the scan of a medium must keep for `judge`."""
+    return wanted_tags(_in_question(profile)) | content.WANTED
+
+
+def judge(medium: Medium, profile: Profile | None, decoded: Mapping[Instance, Fault]) -> Report:
+    """`decoded` has what a deep check found, if there was one."""
+    survey = Survey(medium, _in_question(profile))
+    keys = Keys(survey)
+    repeats = check_repeats(medium)
+    met, breaches = judge_profiles(survey, keys, profile)
+    faults = [
+        *check_container(medium, profile),
+        *check_structure(survey),
+        *check_agreement(survey),
+        *keys.faults(),
+        *content.check_content(survey),
+        *check_uids(survey),
+        *check_identity(survey),
+        *check_marks(survey),
+        *check_pdi(medium),
+        *repeats.values(),
+        *decoded.values(),
+        *breaches,
+    ]
+    spoiled = {instance for instance, fault in decoded.items() if is_error(fault.rule)}
+    spoiled.update(i for i, fault in repeats.items() if fault.rule == "uid-conflict")
+    lost = [a for a in medium.left_out if a.absence in (Absence.MISSING, Absence.DAMAGED)]
+    lost_records = {absent.record for absent in lost if absent.record}
+    unusable = spoiled | repeats.keys()
+    good = [instance for instance in medium.instances if instance not in unusable]
+    importable = sum(instance in medium.records for instance in good)
+    listed = lost_records.union(
+        r for i, r in medium.records.items() if i in spoiled or i not in repeats
+    )
+    has_errors = any(is_error(fault.rule) for fault in faults)
+    verdict: Verdict = "importable with faults" if has_errors else "conformant"
+    if lost or spoiled or (has_errors and not good):
+        verdict = "partly readable" if good else "unreadable"
+    return Report(
+        medium.location,
+        verdict,
+        findings_of(faults),
+        [] if has_errors else met,
+        _owners(survey, unusable),
+        len(listed),
+        importable,
+        len(good) - importable,
+    )
+
+
+def unopened(path: Path, reason: str) -> Report:
+    return Report(path, "unreadable", findings_of([Fault("medium-unreadable", reason)]))
+
+
+def _in_question(profile: Profile | None) -> Sequence[Profile]:
+    return [profile] if profile else built_in_profiles()
+
+
+def _owners(survey: Survey, unusable: set[Instance]) -> list[Owner]:
+    """Those whom the files name and, where none of their files can be read, the index."""
+    found: dict[Person, tuple[set[str], list[int]]] = {}
+    given_ids = set()
+    for lot in survey.lots:
+        if has_patient(lot[0].sop_class):
+            person = Person.of(lot[0].data)
+            given_ids.add(lot[0].data.text("PatientID"))
+            person = next((known for known in found if _is_same(known, person)), person)
+            studies, counts = found.setdefault(person, (set(), []))
+            counts.append(sum(instance not in unusable for instance in lot))
+            studies.update([lot[0].study_uid] if counts[-1] else [])
+    for record in (r for records in survey.records.values() for r in records if r.kind == PATIENT):
+        person = Person.of(record.data)
+        if record not in survey.below and not any(_is_same(known, person) for known in found):
+            given_ids.add(record.data.text("PatientID"))
+            found[person] = (set(), [])
+    return [
+        Owner(person.id if person.id in given_ids else "", *person[1:], len(studies), sum(counts))
+        for person, (studies, counts) in found.items()
+    ]
+
+
+def _is_same(one: Person, other: Person) -> bool:
+    return one.could_be(other) and one._replace(birth_date="").could_be(other)

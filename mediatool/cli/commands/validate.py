@@ -1,0 +1,43 @@
+from pathlib import Path
+
+import click
+
+from mediatool.cli import options, output
+from mediatool.cli.bars import progress_shown
+
+
+@click.command("validate")
+@click.argument("media", metavar="MEDIUM...", nargs=-1, required=True, type=options.PATH)
+@options.profile("say which are met, and fault only what is wrong under all")
+@options.flag("--deep", "Also read every byte and decode every frame.")
+@click.option("--html", type=options.PATH, metavar="FILE",
+              help="Also write the report as one page, with a picture of each series.")  # fmt: skip
+@options.as_json
+def command(
+    media: tuple[Path, ...], profile: str | None, deep: bool, html: Path | None, as_json: bool
+) -> int:
+    """Say whether a medium can be imported, and what is wrong with it.
+
+    The verdict is conformant, importable with faults, partly readable or unreadable. An error
+    gives exit status 1; a warning does not. Findings that are alike are folded into one line,
+    and --json lists them all.
+
+    \b
+    Example:
+      mediatool validate disc.iso --deep --html report.html
+    """
+    from mediatool.cli.validated import report_json, say_report
+    from mediatool.jobs.validate import validate
+
+    with progress_shown() as progress:
+        reports = validate(media, profile=profile, deep=deep, html=html, progress=progress)
+    if as_json:
+        output.print_json({"media": [report_json(report) for report in reports]})
+    else:
+        for number, report in enumerate(reports):
+            if number:
+                output.say()
+            say_report(report)
+        if html:
+            output.tell(f"Wrote {html}.")
+    return 1 if any(report.errors for report in reports) else 0

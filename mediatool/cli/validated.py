@@ -1,0 +1,66 @@
+"""What `validate` says about a medium."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from mediatool.checks import summary
+from mediatool.checks.findings import Finding, Fold, folded
+from mediatool.checks.report import Report
+from mediatool.cli import output
+
+_PATIENTS_SHOWN = 10
+_STYLES: dict[str, output.Style] = {"conformant": "good", "importable with faults": "warning"}
+
+
+def report_json(report: Report) -> dict[str, Any]:
+    patients = [
+        {
+            "PatientID": owner.id,
+            "PatientName": owner.name,
+            "PatientBirthDate": owner.birth_date,
+            "PatientSex": owner.sex,
+            "studies": owner.studies,
+            "instances": owner.instances,
+        }
+        for owner in report.patients
+    ]
+    counted = ("listed", "importable", "unlisted", "errors", "warnings")
+    return {
+        "medium": str(report.medium),
+        "verdict": report.verdict,
+        "profiles": report.profiles,
+        "patients": patients,
+        "counts": {name: getattr(report, name) for name in counted},
+        "findings": findings_json(report.findings),
+    }
+
+
+def findings_json(findings: Iterable[Finding]) -> list[dict[str, str]]:
+    keys = ("rule", "severity", "message", "file", "clause", "advice")
+    return [{key: getattr(finding, key) for key in keys} for finding in findings]
+
+
+def say_report(report: Report) -> None:
+    output.say(f"{report.medium}: {report.verdict}", _STYLES.get(report.verdict, "bad"))
+    for owner in report.patients[:_PATIENTS_SHOWN]:
+        output.say(f"  {summary.owner_text(owner)}: {summary.holdings_text(owner)}")
+    if (more := len(report.patients) - _PATIENTS_SHOWN) > 0:
+        output.say(f"  and {more:,} more, whom --json lists")
+    output.say(summary.count_text(report))
+    if report.profiles:
+        output.say(f"Meets {', '.join(report.profiles)}.")
+    output.say(summary.tally_text(report))
+    for section in folded(report.findings):
+        rule = section.rule
+        output.say()
+        style: output.Style = "bad" if rule.severity == "error" else "warning"
+        output.say(f"{rule.severity} {rule.id} ({rule.clause})", style)
+        for fold in section.folds:
+            output.say(f"  {fold_text(fold)}")
+        output.say(f"  What to do: {rule.advice}")
+
+
+def fold_text(fold: Fold) -> str:
+    finding = fold.example
+    more = f" (and {fold.more:,} more)" if fold.more else ""
+    return f"{finding.file}{more}: {finding.message}" if finding.file else finding.message + more
