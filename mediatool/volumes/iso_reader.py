@@ -28,7 +28,8 @@ IS_FOLDER = 0x02
 _IS_ASSOCIATED, _HAS_ATTRIBUTES, _CONTINUES = 0x04, 0x18, 0x80
 _JOLIET_ESCAPES = (b"%/@", b"%/C", b"%/E")
 _RECORDED_FORM = re.compile(r"[^.;]*\.[^.;]*;1")
-_VERSION = re.compile(r"\.?;\d+\Z|\.\Z")
+# A mastering tool that is given a name with its version appends another.
+_VERSION = re.compile(r"(\.?;\d+)+\Z|\.\Z")
 # Attribute sectors, first sector, size, flags, interleave unit and gap, length of the name.
 _RECORD = struct.Struct("<xBI4xI11xBBB4xB")
 _MOST_DESCRIPTORS = 32

@@ -22,6 +22,8 @@ _IDENTIFIER_HEAD = 38
 _IDENTIFIER_MAGIC = udf.FILE_IDENTIFIER.to_bytes(2, "little")
 _LINK_PARTS = {1: "", 2: "", 3: "..", 4: "."}
 _HIGHEST_ON_DVD = 0x0201
+# UDF 1.50 lists a disc's worn and spare blocks in these files at the root.
+_SYSTEM_FILES = ("Non-Allocatable Space", "Non-Allocatable List")
 
 
 def read_udf_tree(image: Image, start: int, has_iso: bool) -> Tree | None:
@@ -91,7 +93,8 @@ class _Walk:
             elif not identifier[18] & (udf.NAMES_DELETED | udf.NAMES_PARENT):
                 start = _IDENTIFIER_HEAD + udf.number(identifier, 36, 2)
                 name = udf.decode_text(identifier[start : start + identifier[19]])
-                children.append((address_at(identifier, 20), safe_component(name)))
+                if folder or name not in _SYSTEM_FILES:
+                    children.append((address_at(identifier, 20), safe_component(name)))
         if trouble:
             self._tree.losses.append((folder, trouble))
         for child, name in sorted(children):  # in disc order, since each costs a read
