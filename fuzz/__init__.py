@@ -1,0 +1,1 @@
+"""Fuzz targets for the parsers that mediatool has of its own."""

@@ -1,0 +1,122 @@
+"""Sound inputs for each target to start from. Each maker is given an empty folder to work in."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from pydicom import Dataset, dcmwrite, uid
+from pydicom.encaps import encapsulate
+
+from fuzz import sparse
+from mediatool.jobs.authoring import Authoring
+from mediatool.jobs.create import create
+from tests.support import images, studies
+from tests.support.programs import run
+
+_FILES = {"DICOMDIR": b"index", "A/B/I1": b"one" * 9, "A/I2": b"two", "EMPTY": b""}
+_LONG_NAMES = {**_FILES, "A/Résumé of 山田.txt": b"text"}
+
+
+def _instance(syntax: uid.UID) -> Dataset:
+    data = studies.image(side=2, syntax=syntax, SpecificCharacterSet=["", "ISO 2022 IR 87"])
+    data.PatientName = "Yamada^Taro=山田^太郎"
+    inner, outer = Dataset(), Dataset()
+    inner.add_new("SmallestImagePixelValue", "US", 1)
+    outer.ReferencedImageSequence = [inner, Dataset()]
+    outer.is_undefined_length_sequence_item = True
+    data.ReferencedSeriesSequence = [outer]
+    data["ReferencedSeriesSequence"].is_undefined_length = True
+    block = data.private_block(0x0009, "SEED", create=True)
+    block.add_new(1, "SQ", [inner])
+    block.add_new(2, "FD", 0.5)
+    if syntax.is_compressed:
+        data.PixelData = encapsulate([b"\xff\xd8\xff\xe0\0\2\xff\xc3\0\2\xff\xd9"])
+        data["PixelData"].VR = "OB"
+    return data
+
+
+def header(folder: Path) -> Iterator[bytes]:
+    for syntax in (*uid.UncompressedTransferSyntaxes, uid.JPEGLosslessSV1):
+        file = io.BytesIO()
+        dcmwrite(file, _instance(syntax), enforce_file_format=True)
+        whole = file.getvalue()
+        yield whole
+        yield whole[144 + int.from_bytes(whole[140:144], "little") :]  # with no meta header
+
+
+def dicomdir(folder: Path) -> Iterator[bytes]:
+    places = ((1, 1, 1, 1), (1, 1, 1, 2), (2, 1, 1, 1))
+    source = studies.save(folder / "source", *(studies.image(*place) for place in places))
+    for profile in ("STD-GEN-CD", "PRI-TSB-CT-CD"):
+        create([source], folder / profile, Authoring(profile=profile, protect=True))
+        yield (folder / profile / "DICOMDIR").read_bytes()
+    for lengths in ("+e", "-e"):
+        run("dcmmkdir", lengths, "-nb", "+r", "DICOM", cwd=folder / "STD-GEN-CD")
+        yield (folder / "STD-GEN-CD" / "DICOMDIR").read_bytes()
+
+
+def iso9660(folder: Path) -> Iterator[bytes]:
+    source = images.folder_of(folder / "source", {**_FILES, "A/" + "long" * 50: b"name"})
+    (source / "LINK").symlink_to("A/../A/I2")
+    deep = images.folder_of(folder / "deep", {"1/2/3/4/5/6/7/8/9/F": b"deep"})
+    sessions = images.genisoimage(folder / "sessions", source, "-R", "-no-pad")
+    images.add_session(sessions, images.folder_of(folder / "more", {"NEW": b"new"}), gap=8)
+    for image in (
+        images.ours(folder / "plain", "iso9660", _FILES),
+        images.ours(folder / "joliet", "iso9660", _LONG_NAMES),
+        images.genisoimage(folder / "both", source, "-R", "-J", "-no-pad"),
+        images.genisoimage(folder / "moved", deep, "-R", "-no-pad"),
+        sessions,
+    ):
+        yield sparse.pack(image.read_bytes())
+
+
+def udf(folder: Path) -> Iterator[bytes]:
+    source = images.folder_of(folder / "source", _FILES)
+    forms = (
+        (source, "1.50", "dvdram", 16000),
+        (source, "2.01", "hd", 20000, 512),
+        (source, "2.01", "cdrw", 16000),
+        (None, "1.50", "worm", 1000),
+        (None, "1.50", "cdr", 600),
+        (None, "2.01", "cdr", 600),
+    )
+    with ThreadPoolExecutor(len(forms)) as pool:  # udfclient mostly waits
+        made = [pool.submit(images.udf_only, folder / str(n), *f) for n, f in enumerate(forms)]
+    for image in (
+        images.ours(folder / "bridge", "udf", _LONG_NAMES),
+        images.genisoimage(folder / "1.02", source, "-udf", "-no-pad"),
+        *(each.result() for each in made),
+    ):
+        yield sparse.pack(image.read_bytes())
+
+
+class _Pipe(io.BytesIO):
+    """Makes zipfile give each member's sizes after its data."""
+
+    def seek(self, *_: int) -> int:
+        raise OSError
+
+
+def zip_archive(folder: Path) -> Iterator[bytes]:
+    yield images.ours(folder / "ours", "zip", _LONG_NAMES).read_bytes()
+    methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+    for file, is_wide in ((io.BytesIO(), False), (io.BytesIO(), True), (_Pipe(), False)):
+        with zipfile.ZipFile(file, "w") as archive:
+            for (path, content), method in zip(_FILES.items(), methods, strict=True):
+                archive.compression = method
+                with archive.open(path, "w", force_zip64=is_wide) as member:
+                    member.write(content)
+        yield file.getvalue()
+        yield file.getvalue()[:-30]
+
+
+SEEDS: dict[str, Callable[[Path], Iterator[bytes]]] = {
+    "header": header,
+    "dicomdir": dicomdir,
+    "iso9660": iso9660,
+    "udf": udf,
+    "zip": zip_archive,
+}

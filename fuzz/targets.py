@@ -1,0 +1,98 @@
+"""Each target takes any bytes and a scratch file, and raises only where mediatool is at fault."""
+
+import io
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from fuzz import sparse
+from mediatool.errors import CannotStartError, UnreadableError
+from mediatool.fileset.directory_reader import parse_directory
+from mediatool.fileset.directory_writer import directory_bytes
+from mediatool.instances import syntaxes
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.encoding import Encoded
+from mediatool.instances.header import read_data_set
+from mediatool.instances.instance import Instance, scan
+from mediatool.volumes.folder import file_entry
+from mediatool.volumes.reading import open_volume
+
+# Enough of a volume to reach every kind of read. A few bytes may stand for gigabytes.
+_MOST_FILES, _MOST_BYTES = 40, 2**17
+
+
+def header(data: bytes, scratch: Path) -> None:
+    """A file that the quick scan passes can be read in full, and encoded so that it reads again."""
+    scratch.write_bytes(data)
+    entry = file_entry(scratch)
+    found = scan(entry)
+    if found is None or found.damage:
+        return
+    with Instance.of(entry, found).opened() as (whole, stream):
+        _read_values(whole)
+        syntax = (syntaxes.EXPLICIT, syntaxes.IMPLICIT, syntaxes.BIG_ENDIAN)[len(data) % 3]
+        encoded = Encoded(whole, syntax)
+        if (encoded.size or 0) < _MOST_BYTES:
+            again = b"".join(encoded.chunks(stream))
+            assert len(again) == encoded.size
+            if syntax != syntaxes.IMPLICIT:
+                kept = {tag for tag in whole if tag & 0xFFFF and tag >> 16 >= 4}
+                assert read_data_set(again, syntax).keys() == kept
+
+
+def _read_values(data: DataSet) -> None:
+    for tag in data:
+        data.text(tag)
+        data.integer(tag)
+        for item in data.sequence(tag):
+            _read_values(item)
+
+
+def dicomdir(data: bytes, scratch: Path) -> None:
+    """Whatever is saved from an index is written back as one that holds the same records."""
+    directory = parse_directory(data, "DICOMDIR")
+    records = [(record.file_id, record.in_use) for record in directory.walk(deleted_too=True)]
+    again = parse_directory(directory_bytes(directory), "DICOMDIR")
+    assert again.is_complete
+    assert len(list(again.walk(deleted_too=True))) == len(records)
+
+
+def iso9660(data: bytes, scratch: Path) -> None:
+    sparse.unpack(data, scratch)
+    _read_volume(scratch)
+
+
+def udf(data: bytes, scratch: Path) -> None:
+    sparse.unpack(data, scratch, seal=True)
+    _read_volume(scratch)
+
+
+def zip_archive(data: bytes, scratch: Path) -> None:
+    scratch.write_bytes(data)
+    _read_volume(scratch)
+
+
+def _read_volume(path: Path) -> None:
+    """Paths are distinct and stay inside, and a read gives all that it should or a clear error."""
+    try:
+        volume = open_volume(path)
+    except CannotStartError:
+        return
+    assert len({entry.path for entry in volume.entries}) == len(volume.entries)
+    for entry in volume.entries[:_MOST_FILES]:
+        assert {"", ".", ".."}.isdisjoint(entry.path.split("/"))
+        assert "\\" not in entry.path and "\0" not in entry.path
+        with suppress(UnreadableError), entry.open() as stream:
+            wanted = min(entry.size, _MOST_BYTES)
+            assert len(stream.read(wanted)) == wanted
+            stream.seek(wanted // 2, io.SEEK_SET)
+            stream.read(100)
+
+
+TARGETS: dict[str, Callable[[bytes, Path], None]] = {
+    "header": header,
+    "dicomdir": dicomdir,
+    "iso9660": iso9660,
+    "udf": udf,
+    "zip": zip_archive,
+}
