@@ -15,6 +15,7 @@ from mediatool.instances import syntaxes
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.dictionary import TAGS, keyword_of, uid_name
 from mediatool.instances.header import DIRECTORY_CLASS, Header, read_header
+from mediatool.instances.inflating import inflated
 from mediatool.instances.scanner import RECORDS
 from mediatool.text import counted, size_text
 from mediatool.volumes.volume import Entry
@@ -34,7 +35,7 @@ def read_directory(entry: Entry) -> Directory:
     """All that can be had from an index file, with a fault for whatever is wrong with it."""
     try:
         if entry.size > limits.MAX_INDEX_BYTES:
-            raise UnreadableError(f"is over the limit of {size_text(limits.MAX_INDEX_BYTES)}")
+            raise UnreadableError(_too_large())
         content = b"".join(entry.chunks())
     except UnreadableError as error:
         return _unusable(entry.path, entry.damage or str(error))
@@ -45,8 +46,11 @@ def parse_directory(content: bytes, file: str) -> Directory:
     header = read_header(io.BytesIO(content), len(content))
     if header is None or not header.is_index:
         return _unusable(file, "is no DICOM index" if content else "is an empty file")
-    if len(header.record_offsets) > limits.MAX_RECORDS:
-        return _unusable(file, f"has more records than the limit of {limits.MAX_RECORDS:,}")
+    if header.meta.text("TransferSyntaxUID") == syntaxes.DEFLATED and header.data:
+        # Icons lie in the inflated bytes.
+        content = inflated(io.BytesIO(content), header.start).read(limits.MAX_INDEX_BYTES + 1)
+        if len(content) > limits.MAX_INDEX_BYTES:
+            return _unusable(file, _too_large())
     uid = header.meta.text("MediaStorageSOPInstanceUID")
     directory = Directory(uid, header.data, meta=header.meta, source=content)
     directory.is_complete = not header.damage and RECORDS in header.data
@@ -55,6 +59,10 @@ def parse_directory(content: bytes, file: str) -> Directory:
     for tag in (_FIRST, _LAST, _CONSISTENCY, RECORDS):
         directory.data.pop(tag, None)
     return directory
+
+
+def _too_large() -> str:
+    return f"is over the limit of {size_text(limits.MAX_INDEX_BYTES)}"
 
 
 def _unusable(file: str, cause: str) -> Directory:

@@ -218,6 +218,8 @@ class Scanner:
             fragments, after = self._fragments(start, coding)
             data[tag] = ("OB", fragments)
             return after
+        if not depth and (vr == "SQ" or length == UNDEFINED):
+            self._signed = bool(data.integer("PixelRepresentation"))
         if length == UNDEFINED or tag == RECORDS:
             items: list[DataSet] = []
             if keep:
@@ -285,8 +287,6 @@ class Scanner:
     ) -> bool:
         """Read a sequence of known length; false if its content makes no sense."""
         items: list[DataSet] = []
-        if not depth and data.has("PixelRepresentation"):
-            self._signed = bool(data.integer("PixelRepresentation"))
         try:
             self._items(items, tag, start, end, coding, keep, depth)
         except MalformedError:
@@ -319,6 +319,8 @@ class Scanner:
             overruns = end is not None and item_end is not None and item_end > end
             if marker != ITEM or (overruns and not is_index):
                 raise MalformedError(f"has a damaged {keyword_of(tag)} at byte {position:,}")
+            if is_index and len(self.record_offsets) >= limits.MAX_RECORDS:
+                raise UnreadableError(f"has more records than the limit of {limits.MAX_RECORDS:,}")
             item = DataSet()
             wanted = None if keep else _NOTHING
             after = self.read(item, position + 8, item_end, coding, wanted, depth + 1)
