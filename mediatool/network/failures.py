@@ -1,0 +1,81 @@
+"""What can go wrong with a node, in words that say what to check."""
+
+import socket
+import ssl
+
+from mediatool.errors import MediatoolError, cause_of
+from mediatool.network.nodes import Address, Node
+
+_LONGEST_PAUSE_SECONDS = 60
+
+
+class NetworkError(MediatoolError):
+    """A node cannot be reached, refuses, or broke off. A transient failure is worth a retry."""
+
+    def __init__(self, message: str, *, transient: bool = True) -> None:
+        super().__init__(message)
+        self.transient = transient
+
+
+class SilenceError(NetworkError):
+    """A time-out ran out."""
+
+
+def pause_before(retry: int, node: Node) -> float:
+    """The seconds to wait before the first retry, the second, and so on."""
+    return min(node.retry_delay * 2.0 ** (retry - 1), max(node.retry_delay, _LONGEST_PAUSE_SECONDS))
+
+
+def unreachable(node: Node, error: OSError | UnicodeError) -> NetworkError:
+    place = node.url or Address(node.host, node.port)
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return NetworkError(
+            f"The certificate of {node} is not trusted: {error.verify_message.rstrip('.')}; "
+            "check the host's name, and the node's ca in the configuration.",
+            transient=False,
+        )
+    if isinstance(error, ssl.SSLError):
+        return NetworkError(
+            f"TLS with {node} failed: {(error.reason or 'no reason given').lower()}; "
+            "check that it uses TLS on this port and trusts our certificate.",
+            transient=False,
+        )
+    if isinstance(error, socket.gaierror | UnicodeError):
+        is_passing = isinstance(error, OSError) and error.errno == socket.EAI_AGAIN
+        return NetworkError(
+            f"The host of {node} is not known; check the name in {place}.", transient=is_passing
+        )
+    if isinstance(error, TimeoutError):
+        return SilenceError(
+            f"{node} took no connection in {node.timeouts.connect:g} s; "
+            f"check the address {place} and any firewall on the way."
+        )
+    return NetworkError(
+        f"{node} cannot be reached: {cause_of(error)}; check that it is running at {place}."
+    )
+
+
+def unanswered(node: Node) -> NetworkError:
+    """The connection was made, but the association was neither accepted nor rejected."""
+    return NetworkError(
+        f"{node} did not answer the request for an association; check that port {node.port} is "
+        f"its DICOM port, whether it uses TLS, and that it admits {node.local_title} from here."
+    )
+
+
+def rejected(node: Node, result: int, source: int, reason: int) -> NetworkError:
+    """From the fields of an A-ASSOCIATE-RJ (PS3.8 9.3.4)."""
+    advice = {
+        (1, 2): "it does not speak DICOM's application context; check the port",
+        (1, 3): f"it does not know our title {node.local_title}; register it there, or give --aet",
+        (1, 7): f"its own title is not {node.title}; check the node's AE title",
+        (2, 2): "it does not speak this version of the protocol; check the port",
+        (3, 1): "it is busy; try again later",
+        (3, 2): "it has too many associations open; try again later, or with fewer",
+    }.get(
+        (source, reason),
+        f"it gives no reason; check that its title is {node.title} "
+        f"and that it admits {node.local_title} from here",
+    )
+    transient = result == 2 or source == 3
+    return NetworkError(f"{node} rejected the association: {advice}.", transient=transient)
