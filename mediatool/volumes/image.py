@@ -88,7 +88,19 @@ class Image:
         if not flaw and not size <= min(held, self.size):
             flaw = "has a damaged entry in the disc's directory"
         block = SECTOR if self.is_drive else 1
-        return ImageEntry(path, size, self._location, block, tuple(extents), flaw)
+        return ImageEntry(path, size, self._location, block, _joined(extents), flaw)
+
+
+def _joined(extents: Sequence[Extent]) -> tuple[Extent, ...]:
+    """Neighbours as one, so that a file looks alike in every tree: UDF divides at 1 GiB."""
+    joined = list(extents[:1])
+    for offset, length in extents[1:]:
+        start, before = joined[-1]
+        if start != HOLE and start + before == offset:
+            joined[-1] = (start, before + length)
+        else:
+            joined.append((offset, length))
+    return tuple(joined)
 
 
 @dataclass(slots=True)

@@ -6,8 +6,11 @@ import re
 import pycdlib
 import pytest
 
+from mediatool.volumes.disc import read_trees
+from mediatool.volumes.image import Image
 from mediatool.volumes.mastering import Master
 from mediatool.volumes.reading import open_volume
+from mediatool.volumes.streams import Source
 from mediatool.volumes.volume import SECTOR
 from tests.support.images import FILES, noise, ours, patch, udfclient
 from tests.support.programs import run
@@ -52,6 +55,11 @@ def test_pycdlib_accepts_every_descriptor(tmp_path):
     assert copy.getvalue() == FILES["DICOM/P1/S1/I1"]
 
 
+def trees_of(path):
+    with Source(str(path)) as source:
+        return read_trees(Image(path, source, path.stat().st_size), 0)
+
+
 def test_a_file_of_several_extents_and_one_past_4_gib(tmp_path):
     """The image is sparse: only its structures and the last file are written."""
     sizes = {"BIG": 2**32 - 1, "LAST": 4}
@@ -68,4 +76,6 @@ def test_a_file_of_several_extents_and_one_past_4_gib(tmp_path):
         assert run("7z", "x", "-so", side, image, "LAST").stdout == "last"
     big, _ = open_volume(image).entries
     assert b"".join(big.chunks(2**32 - SECTOR - 1))[:2] == b"?!"
+    udf_side, iso_side = (tree.entries for tree in trees_of(image))
+    assert udf_side == iso_side  # or the read-back would refuse the image
     image.unlink()
