@@ -37,18 +37,18 @@ def check_agreement(survey: Survey) -> Iterator[Fault]:
                 yield from _check_patient(record, survey.below.get(record, []))
     guessed = {r for f, rs in survey.records.items() if not f.directory.is_linked for r in rs}
     for lot in survey.lots:
-        if (record := survey.medium.records.get(lot[0])) and record not in guessed:
-            for message in _wrong_places(record, lot[0]):
+        if (first := survey.medium.records.get(lot[0])) and first not in guessed:
+            for message in _wrong_places(first, lot[0]):
                 yield from (Fault("record-mismatch", message, i.entry.path) for i in lot)
         kind = record_type_for(lot[0].sop_class, lot[0].is_image).name
         for instance in lot:
-            if record := survey.medium.records.get(instance):
-                yield from _check_leaf(record, instance, kind)
+            if own := survey.medium.records.get(instance):
+                yield from _check_leaf(own, instance, kind)
 
 
 def _absent_references(record: Record, instance: Instance | None) -> list[str]:
     data = record.data
-    needed = []
+    needed: list[int] = []
     if record.kind in _LEAF_KINDS or (_FILE_ID in data and data.valued(_FILE_ID)):
         needed += (_FILE_ID, _CLASS, _INSTANCE, _SYNTAX)
     if record.kind == PRIVATE:

@@ -49,14 +49,21 @@ def judge_profiles(
     # A profile that does not admit a class has nothing to say about its syntax or its keys.
     able = [each for each in breaches.values() if all(b.cause[0] != "class" for b in each)]
     common = set.intersection(*({breach.cause for breach in each} for each in able))
-    faults = [f for b in able[0] if b.cause in common for f in b.faults("every profile")]
+    # Many writers leave out the profiles' extra keys, and no reader minds.
+    grave = [breach for breach in able[0] if breach.cause in common and breach.cause[0] != "key"]
+    faults = [fault for breach in grave for fault in breach.faults("every profile")]
     # Whoever put more on a disc than its profile's medium holds chose a larger blank.
     if faults or any(all(b.cause == ("size",) for b in each) for each in able):
         return [], faults
-    nearest = min(breaches, key=lambda name: (breaches[name] not in able, len(breaches[name])))
+    nearest = min(breaches, key=lambda name: _distance(breaches[name]))
     example = next(iter(breaches[nearest][0].faults(nearest)))
     message = f"the nearest profile is {nearest}, but {example.message}"
     return [], [Fault("profile-none", message, example.file)]
+
+
+def _distance(breaches: list[Breach]) -> tuple[int, ...]:
+    kinds = [breach.cause[0] for breach in breaches]
+    return kinds.count("class"), kinds.count("syntax"), len(kinds)
 
 
 class _Judge:

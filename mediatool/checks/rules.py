@@ -26,6 +26,8 @@ class Rule:
     clause: str
     summary: str
     advice: str
+    # Whether `repair` sets it right with nothing lost.
+    mended: bool = True
 
 
 def _read_rules() -> dict[str, Rule]:

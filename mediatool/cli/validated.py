@@ -1,4 +1,4 @@
-"""What `validate` says about a medium."""
+"""What `validate` and `repair` say about a medium's faults."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -56,11 +56,18 @@ def say_report(report: Report) -> None:
         style: output.Style = "bad" if rule.severity == "error" else "warning"
         output.say(f"{rule.severity} {rule.id} ({rule.clause})", style)
         for fold in section.folds:
-            output.say(f"  {fold_text(fold)}")
+            output.say(f"  {_fold_text(fold)}")
         output.say(f"  What to do: {rule.advice}")
 
 
-def fold_text(fold: Fold) -> str:
+def say_mended(findings: Iterable[Finding], dry_run: bool) -> None:
+    for section in folded(findings):
+        output.say(f"{'Would mend' if dry_run else 'Mended'} {section.rule.id}:")
+        for fold in section.folds:
+            output.say(f"  {_fold_text(fold)}")
+
+
+def _fold_text(fold: Fold) -> str:
     finding = fold.example
     more = f" (and {fold.more:,} more)" if fold.more else ""
     return f"{finding.file}{more}: {finding.message}" if finding.file else finding.message + more

@@ -1,5 +1,6 @@
 """What was found on a medium."""
 
+import os
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
@@ -8,6 +9,7 @@ from mediatool.faults import Fault
 from mediatool.fileset.directory import Directory, Record
 from mediatool.fileset.selection import Place
 from mediatool.instances.instance import Instance
+from mediatool.instances.threads import cores
 from mediatool.volumes.volume import Entry, Volume
 
 
@@ -71,3 +73,13 @@ class Medium:
         """Whether there is anything to work on or to report, be it only an empty index."""
         indexes = (fileset.directory.source for fileset in self.filesets)
         return bool(self.instances or self.left_out or any(indexes))
+
+    @property
+    def readers(self) -> int:
+        """How many processes may read it at once."""
+        return readers_for(self.volume)
+
+
+def readers_for(volume: Volume) -> int:
+    """One for a drive, which seeks slowly and must be read in order; else one for each core."""
+    return cores() if os.path.isdir(volume.location) or os.path.isfile(volume.location) else 1

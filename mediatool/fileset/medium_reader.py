@@ -40,8 +40,16 @@ def open_medium(
 
 def open_source(path: Path) -> Volume:
     """The volume at a path, where a DICOMDIR stands for its folder."""
-    is_index = is_index_name(path.name) and path.is_file()
-    return open_volume(path.parent if is_index else path)
+    return open_volume(_volume_path(path))
+
+
+def lies_on(target: Path, medium: Path) -> bool:
+    """Whether writing to `target` would change the medium."""
+    return Path(os.path.realpath(target)).is_relative_to(os.path.realpath(_volume_path(medium)))
+
+
+def _volume_path(path: Path) -> Path:
+    return path.parent if is_index_name(path.name) and path.is_file() else path
 
 
 def origin_of(volume: Volume) -> str:

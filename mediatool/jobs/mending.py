@@ -1,0 +1,118 @@
+"""The only changes that `repair` makes to a data set: the UIDs without which nothing stores it."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import BinaryIO
+
+from mediatool.errors import UnreadableError
+from mediatool.fileset.collection import Collection
+from mediatool.fileset.directory import Record
+from mediatool.fileset.medium import Absence, LeftOut, Medium
+from mediatool.fileset.people import Person
+from mediatool.fileset.record_types import PATIENT, SERIES, STUDY, has_patient
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.instance import Instance
+
+# What tells one study, or series, of a patient from another.
+_STUDY_TRAITS = ("StudyDate", "StudyTime", "StudyID", "AccessionNumber", "StudyDescription")
+_SERIES_TRAITS = ("SeriesNumber", "Modality", "SeriesDescription")
+
+
+@dataclass(slots=True, eq=False)
+class _Renamed(Instance):
+    """An instance whose file has no UID to know it by."""
+
+    original: Instance
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[DataSet, BinaryIO]]:
+        with self.original.opened() as parts:
+            yield parts
+
+
+def revive_nameless(medium: Medium) -> None:
+    """Take in whole files that the reader left out only for want of a class or instance UID."""
+    for absent in list(medium.left_out):
+        # An unlisted file on an indexed medium may be a stranger's.
+        is_ours = absent.record is not None or not medium.filesets
+        if absent.absence is Absence.DAMAGED and is_ours and (instance := _revived(absent)):
+            medium.left_out.remove(absent)
+            medium.instances.append(instance)
+            if absent.record:
+                medium.records[instance] = absent.record
+
+
+def _revived(absent: LeftOut) -> Instance | None:
+    old = absent.instance
+    if old is None or old.header.damage:
+        return None
+    listed = absent.record.data if absent.record else DataSet()
+    sop_class = old.sop_class or listed.text("ReferencedSOPClassUIDInFile")
+    if not sop_class:
+        return None
+    uid = old.uid or listed.text("ReferencedSOPInstanceUIDInFile")
+    if not uid:
+        digest = hashlib.sha256()
+        try:
+            for chunk in old.entry.chunks():
+                digest.update(chunk)
+        except UnreadableError:
+            return None
+        uid = _uid_from(digest.hexdigest())
+    places = old.study_uid, old.series_uid
+    return _Renamed(old.entry, old.header, old.origin, uid, sop_class, *places, old)
+
+
+def supply_uids(collection: Collection, medium: Medium) -> dict[Instance, dict[str, str]]:
+    """Give each instance the UIDs that it lacks, the same ones on every run, and say which."""
+    is_linked = all(fileset.directory.is_linked for fileset in medium.filesets)
+    studies = {i.series_uid: i for i in collection.instances if i.study_uid and i.series_uid}
+    supplied = {}
+    for instance in collection.instances:
+        uids = {"SOPClassUID": instance.sop_class, "SOPInstanceUID": instance.uid}
+        if has_patient(instance.sop_class) and not (instance.study_uid and instance.series_uid):
+            record = medium.records.get(instance) if is_linked else None
+            _place(instance, record, studies.get(instance.series_uid))
+            uids |= {
+                "StudyInstanceUID": instance.study_uid,
+                "SeriesInstanceUID": instance.series_uid,
+            }
+        if lacking := {key: uid for key, uid in uids.items() if not instance.data.valued(key)}:
+            supplied[instance] = lacking
+            collection.edits[instance] = edit = partial(_put_uids, lacking)
+            edit(instance.data)
+    return supplied
+
+
+def _place(instance: Instance, record: Record | None, sibling: Instance | None) -> None:
+    """The rest of its series knows best, then the index; neither if it is of someone else."""
+    data, person = instance.data, Person.of(instance.data)
+    patient = record.above(PATIENT) if record else None
+    if patient is None or not person.could_be(Person.of(patient.data)):
+        record = None
+    if not instance.study_uid:
+        is_sibling = sibling is not None and person.could_be(Person.of(sibling.data))
+        known = sibling.study_uid if sibling and is_sibling else _listed(record, STUDY)
+        instance.study_uid = known or _uid_from(person, *map(data.text, _STUDY_TRAITS))
+    if not instance.series_uid:
+        known = _listed(record, SERIES) if _listed(record, STUDY) == instance.study_uid else ""
+        instance.series_uid = known or _uid_from(
+            instance.study_uid, *map(data.text, _SERIES_TRAITS)
+        )
+
+
+def _listed(record: Record | None, kind: str) -> str:
+    above = record.above(kind) if record else None
+    return above.data.text(f"{kind.title()}InstanceUID") if above else ""
+
+
+def _uid_from(*traits: object) -> str:
+    return f"2.25.{int.from_bytes(hashlib.sha256(repr(traits).encode()).digest()[:16])}"
+
+
+def _put_uids(uids: dict[str, str], data: DataSet) -> None:
+    for keyword, uid in uids.items():
+        data.put(keyword, uid.encode(errors="replace"))

@@ -1,0 +1,73 @@
+"""The built-in profile that suits a repaired copy best."""
+
+from collections.abc import Sequence
+
+from mediatool.checks.survey import Survey
+from mediatool.fileset import protect
+from mediatool.fileset.directory import Record
+from mediatool.fileset.medium import Medium
+from mediatool.fileset.profile_files import built_in_profiles
+from mediatool.fileset.profiles import MEDIA, Profile
+from mediatool.fileset.record_types import SERIES, STUDY
+from mediatool.instances import syntaxes
+from mediatool.instances.conversion import obstacle
+from mediatool.instances.instance import Instance, native_length
+
+# For each file: the rest of its last sector, its records, and longer headers after conversion.
+_ALLOWANCE = 6000
+_FILE_SYSTEM = 2**21
+
+
+def best_profile(medium: Medium, instances: Sequence[Instance]) -> Profile:
+    """It loses the fewest, fits its medium, converts the fewest, and keeps the vendor's keys."""
+    profiles, taken = built_in_profiles(), set(instances)
+    survey = Survey(medium, profiles)
+    lots = [kept for lot in survey.lots if (kept := [i for i in lot if i in taken])]
+    groups = [
+        r for records in survey.records.values() for r in records if r.kind in (STUDY, SERIES)
+    ]
+
+    def rank(profile: Profile) -> tuple[int, ...]:
+        lost, size, converted = _cost(profile, lots)
+        is_too_large = profile.capacity is not None and size > profile.capacity
+        return (
+            lost,
+            is_too_large,
+            converted,
+            -_kinship(profile, groups),
+            MEDIA.index(profile.medium),
+        )
+
+    return min(profiles, key=rank)
+
+
+def _cost(profile: Profile, lots: list[list[Instance]]) -> tuple[int, int, int]:
+    lost, size, converted = 0, _FILE_SYSTEM, 0
+    for lot in lots:
+        example = lot[0]
+        is_kept = profile.permits_syntax(example.sop_class, example.syntax)
+        if profile.content_breach(example) or (
+            not is_kept and obstacle(example, syntaxes.EXPLICIT)
+        ):
+            lost += len(lot)
+            continue
+        grows = not is_kept and example.syntax not in (syntaxes.IMPLICIT, syntaxes.BIG_ENDIAN)
+        unpacked = native_length(example.data) if grows else 0
+        size += sum(max(instance.entry.size, unpacked) + _ALLOWANCE for instance in lot)
+        converted += 0 if is_kept else len(lot)
+    return lost, size, converted
+
+
+def _kinship(profile: Profile, groups: list[Record]) -> int:
+    """How much of a private profile the original's index shows."""
+    has_marks = profile.protect_marks and any(
+        protect.mark_in(record.data, record.kind) is not None
+        for record in groups
+        if record.kind == SERIES
+    )
+    has_keys = any(
+        record.data.private_tag(key.group, key.creator, key.element) in record.data
+        for key in profile.private_keys
+        for record in groups
+    )
+    return has_marks + has_keys
