@@ -19,6 +19,12 @@ from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import BASIC_KEYS, Instance
 from mediatool.progress import SILENT, Progress
 
+Edit = Callable[[DataSet], None]
+
+_EDIT_RECORDS = (
+    "OriginalAttributesSequence", "ContributingEquipmentSequence", "InstanceCoercionDateTime",
+)  # fmt: skip
+
 
 @dataclass(slots=True)
 class Collection:
@@ -29,7 +35,7 @@ class Collection:
     # How many of the ledger's failures are unlisted files of unlisted patients.
     strangers: int = 0
     # Changes to make as an instance is written. Its header must show them already.
-    edits: dict[Instance, Callable[[DataSet], None]] = field(default_factory=dict)
+    edits: dict[Instance, Edit] = field(default_factory=dict)
 
 
 def gather(
@@ -75,19 +81,31 @@ def collect(media: list[Medium], selection: Selection = EVERYTHING) -> Collectio
     return collection
 
 
-def same_content(one: Instance, other: Instance) -> bool:
-    """Whether two files hold the same data set, in whatever syntax. Raises UnreadableError."""
-    if one.syntax == other.syntax and _digest(one, one.syntax) == _digest(other, one.syntax):
+def same_content(one: Instance, other: Instance, edit: Edit | None = None) -> bool:
+    """Whether two files hold the same data set, in whatever syntax, once `other` is edited.
+
+    Raises UnreadableError.
+    """
+    is_alike = one.syntax == other.syntax and edit is None
+    if is_alike and _digest(one, one.syntax) == _digest(other, one.syntax):
         return True
+
+    def bare(data: DataSet) -> None:
+        # An edit records itself, with the time of day.
+        for keyword in ("DataSetTrailingPadding", *(_EDIT_RECORDS if edit else ())):
+            data.drop(keyword)
+
+    def edited(data: DataSet) -> None:
+        if edit:
+            edit(data)
+        bare(data)
+
     # Implicit VR is the form that keeps nothing of how a file happened to be encoded.
-    return _digest(one, syntaxes.IMPLICIT, _bare) == _digest(other, syntaxes.IMPLICIT, _bare)
+    syntax = one.syntax if edit and one.syntax == other.syntax else syntaxes.IMPLICIT
+    return _digest(one, syntax, bare) == _digest(other, syntax, edited)
 
 
-def _bare(data: DataSet) -> None:
-    data.drop("DataSetTrailingPadding")
-
-
-def _digest(instance: Instance, syntax: str, edit: Callable[[DataSet], None] | None = None) -> int:
+def _digest(instance: Instance, syntax: str, edit: Edit | None = None) -> int:
     digest = xxhash.xxh3_128()
     for chunk in Rendition(instance, syntax, edit).data_chunks():
         digest.update(chunk)

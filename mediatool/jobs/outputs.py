@@ -15,10 +15,10 @@ from mediatool.fileset.profiles import Profile
 from mediatool.fileset.protect import is_marked
 from mediatool.locking import locked
 from mediatool.text import size_text
+from mediatool.volumes.folder_change import FOLDER_LOCK, settle
 from mediatool.volumes.reading import open_volume
 from mediatool.volumes.writing import Format
 
-FOLDER_LOCK = f"{WORK_PREFIX}lock"
 # What systems put on a drive by themselves.
 _SYSTEM_NAMES = (
     "System Volume Information", "$RECYCLE.BIN", "lost+found", ".DS_Store", ".Spotlight-V100",
@@ -69,7 +69,7 @@ def check_medium(target: Path, sources: Sequence[Path], force: bool) -> None:
         )
     if not force:
         raise CannotStartError(f"{target} exists; --force replaces it.")
-    if _has_marks(target):
+    if has_marks(target):
         raise MediatoolError(
             f"{target} holds protected records and stays as it is; "
             "`mediatool unprotect` lifts the marks."
@@ -112,6 +112,7 @@ def _filled(folder: Path) -> Iterator[Path]:
     """The folder itself stays, as it may be a drive's root or the current folder."""
     draft, former = (folder / f"{WORK_PREFIX}{role}" for role in ("draft", "old"))
     with writing_to(folder), locked(folder / FOLDER_LOCK, folder):
+        settle(folder)
         discard(draft)
         discard(former)
         moves: list[tuple[Path, Path]] = []
@@ -145,7 +146,7 @@ def _names_in(folder: Path) -> list[str]:
     return [n for n in names if not n.startswith(WORK_PREFIX) and n not in _SYSTEM_NAMES]
 
 
-def _has_marks(medium: Path) -> bool:
+def has_marks(medium: Path) -> bool:
     try:
         entries = open_volume(medium).entries
     except CannotStartError:

@@ -13,6 +13,7 @@ from mediatool.fileset.directory_writer import directory_bytes
 from mediatool.fileset.icon_keys import IconMaker
 from mediatool.fileset.indexer import Indexer
 from mediatool.fileset.names import Namer
+from mediatool.fileset.profile_inference import record_profile
 from mediatool.fileset.profiles import Profile
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import Instance
@@ -94,6 +95,7 @@ class Planner:
 
     def plan(self, fitted: Sequence[Fitted], fileset_id: str) -> Plan:
         directory = Directory(data=DataSet.of(FileSetID=fileset_id))
+        record_profile(directory, self._profile)
         by_instance = {each.instance: each for each in fitted}
         files: dict[str, Fitted] = {}
         namer = Namer()
@@ -119,6 +121,13 @@ class Planner:
         from mediatool.pages.web import web_content
 
         instances = {record: instance for instance, record in records.items()}
-        content = web_content(directory, instances.get, institution, self._pages, self._progress)
+        content = web_content(
+            directory,
+            instances.get,
+            institution,
+            self._pages,
+            self._progress,
+            lower_case_links=self._format == "iso9660",
+        )
         self._pages |= {path: made for path, made in content.items() if made is not None}
         return {path: self._pages[path] for path in content}

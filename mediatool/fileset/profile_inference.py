@@ -1,0 +1,82 @@
+"""Which profile a file-set was written under. DICOM has no place that says so."""
+
+from mediatool.fileset import protect
+from mediatool.fileset.directory import Directory, Record
+from mediatool.fileset.profile_files import built_in_profiles, local_profile
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.record_types import IMAGE
+from mediatool.version import IMPLEMENTATION_CLASS_UID
+from mediatool.volumes.volume import Volume
+
+_CREATOR, _NOTE = "PrivateInformationCreatorUID", "PrivateInformation"
+_PREFIX = b"profile="
+
+
+def record_profile(directory: Directory, profile: Profile) -> None:
+    """Name the profile in the index's meta header (PS3.10 7.1), unless that place is another's."""
+    if directory.meta.text(_CREATOR) in ("", IMPLEMENTATION_CLASS_UID):
+        directory.meta.put(_CREATOR, IMPLEMENTATION_CLASS_UID)
+        directory.meta.put(_NOTE, _PREFIX + profile.name.encode(), "OB")
+
+
+def recorded_profile(directory: Directory) -> str | None:
+    """The name that we recorded: empty for files kept as they are, None if there is none."""
+    note = directory.meta.raw(_NOTE).rstrip(b"\0")
+    if directory.meta.text(_CREATOR) != IMPLEMENTATION_CLASS_UID or not note.startswith(_PREFIX):
+        return None
+    return note.removeprefix(_PREFIX).decode(errors="replace")
+
+
+def permits_records(profile: Profile, directory: Directory) -> bool:
+    """Whether the profile permits every class and syntax that the index lists."""
+    pairs = {
+        (
+            record.data.text("ReferencedSOPClassUIDInFile"),
+            record.data.text("ReferencedTransferSyntaxUIDInFile"),
+        )
+        for record in directory.walk()
+        if record.instance_uid
+    }
+    return all(
+        (not sop_class or profile.permits_class(sop_class))
+        and (not syntax or profile.permits_syntax(sop_class, syntax))
+        for sop_class, syntax in pairs
+    )
+
+
+def guess_profile(directory: Directory, volume: Volume) -> Profile:
+    """The strictest profile that the evidence allows, so that what read the medium still will."""
+    records = list(directory.walk())
+    images = [record for record in records if record.kind == IMAGE]
+    markable = [record for record in records if record.kind in protect.MARK_ELEMENTS]
+    has_marks = bool(markable) and all(
+        protect.mark_in(record.data, record.kind) is not None for record in markable
+    )
+    # STD-CTMR asks for Rows and not for Image Type; the general profiles all ask for Image Type.
+    has_ctmr_keys = bool(images) and all(
+        record.data.has("Rows") and not record.data.has("ImageType") for record in images
+    )
+    has_udf = any(name.startswith("UDF") for name in volume.file_systems)
+    size = volume.image_size or sum(entry.size for entry in volume.entries)
+
+    def mismatch(profile: Profile) -> tuple[bool, ...]:
+        is_ctmr = bool(profile.classes) and not profile.protect_marks
+        return (
+            profile.protect_marks != has_marks,
+            bool(profile.private_keys) != _has_private_keys(records, profile),
+            is_ctmr != has_ctmr_keys,
+            size > (profile.capacity or size),
+            has_udf != profile.medium.startswith("DVD"),
+        )
+
+    candidates = [p for p in built_in_profiles() if p.updatable and permits_records(p, directory)]
+    return min(candidates, key=mismatch) if candidates else local_profile()
+
+
+def _has_private_keys(records: list[Record], profile: Profile) -> bool:
+    return any(
+        record.data.private_tag(key.group, key.creator, key.element) in record.data
+        for key in profile.private_keys
+        for record in records
+        if record.kind in key.records
+    )
