@@ -80,20 +80,19 @@ def flag(name: str, text: str) -> Decorator:
     return click.option(name, is_flag=True, help=text)
 
 
-skip_unfit = flag("--skip-unfit", "Leave out what the profile cannot take, and write the rest.")
+skip_unfit = flag("--skip-unfit", "Leave out what is unfit, and go on with the rest.")
 compress = flag("--compress", "Compress without loss, in the profile's syntax.")
 icons = flag("--icons", "Put a 64x64 icon of each image in the index.")
+fileset_id = click.option(
+    "--id", "fileset_id", metavar="ID", help="File-set ID and volume name: up to 16 of A-Z 0-9 _."
+)
+own_profile = profile("the medium's own")
 
 authoring = bundle(
     "authoring",
     _authoring,
     profile=profile("STD-GEN-CD"),
-    fileset_id=click.option(
-        "--id",
-        "fileset_id",
-        metavar="ID",
-        help="File-set ID and volume name: up to 16 of A-Z 0-9 _.",
-    ),
+    fileset_id=fileset_id,
     skip_unfit=skip_unfit,
     compress=compress,
     icons=icons,
@@ -107,3 +106,20 @@ authoring = bundle(
     force=flag("--force", "Replace an existing output."),
     dry_run=dry_run,
 )
+
+
+def _updating(**values: Any) -> object:
+    from mediatool.jobs.update import Updating
+
+    return Updating(**values)
+
+
+def updating(**own: Decorator) -> Decorator:
+    return bundle("updating", _updating, **own, skip_unfit=skip_unfit, icons=icons, dry_run=dry_run)
+
+
+def selective_update(callback: Callback) -> Callback:
+    """The arguments of remove, protect and unprotect."""
+    for decorate in (as_json, dry_run, own_profile, selection, click.argument("medium", type=PATH)):
+        callback = decorate(callback)
+    return callback

@@ -67,9 +67,10 @@ def guess_profile(directory: Directory, volume: Volume) -> Profile:
             is_ctmr != has_ctmr_keys,
             size > (profile.capacity or size),
             has_udf != profile.medium.startswith("DVD"),
+            not profile.updatable,
         )
 
-    candidates = [p for p in built_in_profiles() if p.updatable and permits_records(p, directory)]
+    candidates = [p for p in built_in_profiles() if permits_records(p, directory)]
     return min(candidates, key=mismatch) if candidates else local_profile()
 
 

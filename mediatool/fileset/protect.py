@@ -26,6 +26,15 @@ def set_mark(record: Record, marked: bool) -> None:
     record.data.put(tag, "P" if marked else " ", "CS")
 
 
+def drop_mark(record: Record) -> None:
+    """Take the mark's element out, and its creator if nothing else of that block is left."""
+    data = record.data
+    if (tag := data.private_tag(GROUP, CREATOR, MARK_ELEMENTS[record.kind])) is not None:
+        data.drop(tag)
+        if not any(other >> 8 == tag >> 8 for other in data):
+            data.drop(GROUP << 16 | tag >> 8 & 0xFF)
+
+
 def guarding_mark(record: Record) -> Record | None:
     """A marked record at, above or below this one, which forbids removing or replacing it."""
     return next(filter(is_marked, (*record.lineage(), *record.walk())), None)
@@ -45,3 +54,11 @@ def marked_uids(directories: Iterable[Directory]) -> set[str]:
         for record in directory.walk()
         if is_marked(record)
     }
+
+
+def unofficial(profile_name: str) -> str:
+    """The warning for marks on a medium whose profile has none."""
+    return (
+        f"protect marks are no part of {profile_name or 'the standard'}: mediatool honours them, "
+        "but other software may not"
+    )

@@ -17,7 +17,7 @@ from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.names import is_legal_fileset_id
 from mediatool.fileset.profile_files import DEFAULT_PROFILE, built_in_profiles, find_profile
 from mediatool.fileset.profiles import Profile
-from mediatool.fileset.protect import marked_uids
+from mediatool.fileset.protect import marked_uids, unofficial
 from mediatool.fileset.record_types import PATIENT, STUDY
 from mediatool.jobs import outputs
 from mediatool.jobs.fitting import Fitter, check_compression
@@ -84,7 +84,7 @@ class Author:
         self.wanted = wanted_tags([self.profile])
         self.format = outputs.format_of(target, self.profile)
         self.capacity = _capacity(options.capacity, self.profile)
-        self.fileset_id = _fileset_id(options.fileset_id)
+        self.fileset_id = checked_fileset_id(options.fileset_id)
         names_us = options.web or options.label
         self.institution = configured_institution() if names_us else Institution()
         if options.compress:
@@ -126,10 +126,7 @@ class Author:
         if options.protect:
             marked |= {instance.study_uid for instance in collection.instances}
             if not self.profile.protect_marks:
-                collection.ledger.warn(
-                    f"protect marks are no part of {self.profile.name}: mediatool honours them, "
-                    "but other software may not"
-                )
+                collection.ledger.warn(unofficial(self.profile.name))
         institution = self.institution if options.web else None
         return Planner(self.profile, self.format, marked, options.icons, institution, self.progress)
 
@@ -198,7 +195,8 @@ def _capacity(given: str | int | None, profile: Profile) -> int | None:
         raise CannotStartError(f"--capacity {error}.") from error
 
 
-def _fileset_id(given: str | None) -> str:
+def checked_fileset_id(given: str | None) -> str:
+    """The File-set ID that the user gave, or one made of today's date."""
     if given is None:
         return f"DICOM_{date.today():%Y%m%d}"
     if not is_legal_fileset_id(given):

@@ -69,6 +69,7 @@ class Revision:
         # By path on the volume.
         self.new_files: dict[str, Fitted] = {}
         self.deleted: set[str] = set()
+        self.rewritten: set[str] = set()
         self._finder = Finder(volume.entries)
         self._wanted = wanted_tags([self.profile])
         self._instances: dict[Record, Instance | None] = {}
@@ -163,7 +164,9 @@ class Revision:
         """The new index, then any web pages. Call it once, after the last change."""
         if self.profile.private_keys:
             self._refresh_typical_values()
-        return {self.index_path: directory_bytes(self.directory)} | self._web_content()
+        documents = {self.index_path: directory_bytes(self.directory)} | self._web_content()
+        self.rewritten = set(documents)
+        return documents
 
     def kept(self, documents: Iterable[str]) -> list[Entry]:
         """The files that stay as they are, in disc order."""

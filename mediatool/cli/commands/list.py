@@ -1,0 +1,47 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mediatool.cli import options, output
+from mediatool.cli.bars import progress_shown
+
+if TYPE_CHECKING:
+    from mediatool.fileset.selection import Selection
+
+
+@click.command("list")
+@click.argument("medium", type=options.PATH)
+@click.option("--instances", "with_instances", is_flag=True, help="Show each instance too.")
+@options.selection
+@options.all_files
+@options.as_json
+def command(
+    medium: Path, with_instances: bool, selection: "Selection", all_files: bool, as_json: bool
+) -> int:
+    """Show the patients, studies and series on a medium.
+
+    The files are read, so this is what an import would bring, whatever the index says. Each row's
+    handle works in --patient, --study, --series and --instance.
+
+    \b
+    Example:
+      mediatool list disc.iso
+    """
+    from mediatool.cli.accounts import status_of
+    from mediatool.cli.listed import listing_json, say_listing
+    from mediatool.jobs.listing import list_medium
+
+    with progress_shown() as progress:
+        listing = list_medium(
+            medium,
+            selection=selection,
+            instances=with_instances,
+            all_files=all_files,
+            progress=progress,
+        )
+    if as_json:
+        output.print_json(listing_json(listing))
+    else:
+        say_listing(listing)
+    return status_of(listing.ledger)

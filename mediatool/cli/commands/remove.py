@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mediatool.cli import options
+from mediatool.cli.bars import progress_shown
+
+if TYPE_CHECKING:
+    from mediatool.fileset.selection import Selection
+
+
+@click.command("remove")
+@options.selective_update
+def command(
+    medium: Path, selection: "Selection", profile: str | None, dry_run: bool, as_json: bool
+) -> int:
+    """Remove patients, studies, series or instances.
+
+    Their files are deleted, and no trace stays in the index, the web pages or an image's bytes.
+    If any of them is protected, nothing is removed.
+
+    \b
+    Example:
+      mediatool remove disc.iso --patient 12345
+    """
+    from mediatool.cli.updated import report_updated
+    from mediatool.jobs.removal import remove
+
+    with progress_shown() as progress:
+        done = remove(medium, selection, profile=profile, dry_run=dry_run, progress=progress)
+    return report_updated(done, ("Removed", "remove"), as_json, removed=done.removed)
