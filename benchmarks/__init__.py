@@ -1,0 +1,1 @@
+"""Timings of mediatool beside its peers. `python -m benchmarks` runs them."""
