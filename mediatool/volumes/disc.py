@@ -9,6 +9,7 @@ from mediatool.volumes.image import Image, ImageEntry, Tree
 from mediatool.volumes.iso_reader import read_iso_trees
 from mediatool.volumes.names import distinct
 from mediatool.volumes.sessions import session_starts
+from mediatool.volumes.streams import Source
 from mediatool.volumes.udf_reader import read_udf_tree
 from mediatool.volumes.udf_volume import UnknownFormError
 from mediatool.volumes.volume import Volume, VolumeKind
@@ -24,6 +25,17 @@ def read_disc(image: Image) -> Volume | None:
         message = "The disc's last session cannot be read, so an earlier one is shown."
         faults = [Fault("directory-damaged", message)]
     return volume_of(trees, faults) if trees else None
+
+
+def is_one_track(volume: Volume) -> bool:
+    """Whether this is a whole ISO 9660 image of one session, fit to be burned as it is."""
+    path = volume.location
+    if not (any(name.startswith("ISO") for name in volume.file_systems) and path.is_file()):
+        return False
+    if any(fault.rule in ("image-cut-short", "file-system-damaged") for fault in volume.faults):
+        return False
+    with Source(str(path)) as source:
+        return session_starts(Image(path, source, path.stat().st_size)) == [0]
 
 
 def read_trees(image: Image, start: int) -> list[Tree]:

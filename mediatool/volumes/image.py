@@ -35,6 +35,12 @@ class ImageEntry(Entry):
         """Where the file starts on the disc; 0 if it takes no room."""
         return next((offset for offset, _ in self.extents if offset != HOLE), 0)
 
+    @property
+    def is_one_stretch(self) -> bool:
+        """Whether one ISO 9660 record of a later session can list the file where it lies."""
+        fits = not self.flaw and self.size < 2**32 and self.offset % SECTOR == 0
+        return fits and self.extents in ((), ((self.offset, self.size),))
+
     def open(self) -> BinaryIO:
         # What is left of a file that is cut short may still tell whose it was.
         if self.flaw and self.flaw != CUT_SHORT:

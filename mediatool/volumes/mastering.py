@@ -15,12 +15,14 @@ _PADDING = 150
 # A DVD is written in blocks of 16 sectors, and UDF's closing anchor must stay the last.
 _DVD_BLOCK = 16
 _DESCRIPTOR_SECTORS = 4
+# On a disc that is written in place, a new session's head is put over this much of the first's.
+HEAD_SECTORS = 32
 
 
 class Master:
     """The plan of an image. Only the names need be known before the files are written.
 
-    An image that is to be a disc's later session gives its `start` sector, and has no UDF.
+    A disc's later session gives its `start` sector, lies there in its file too, and has no UDF.
     """
 
     def __init__(self, paths: Iterable[str], has_udf: bool, start: int = 0) -> None:
@@ -30,17 +32,17 @@ class Master:
         after_descriptors = start + FIRST_DESCRIPTOR + _DESCRIPTOR_SECTORS
         self._iso_start = self._udf.end if self._udf else after_descriptors
         self._iso = IsoStructures(self._layout, self._iso_start)
-        self._next = self._iso.end
+        self._next = max(self._iso.end, HEAD_SECTORS)
 
     @property
     def position(self) -> int:
         """Where in the image the next file goes."""
-        return (self._next - self._start) * SECTOR
+        return self._next * SECTOR
 
     @property
     def size(self) -> int:
-        """Of the image, if no more files are placed."""
-        size = self.position + _PADDING * SECTOR
+        """Of the session, if no more files are placed."""
+        size = (self._next - self._start + _PADDING) * SECTOR
         return size + -size % (_DVD_BLOCK * SECTOR) if self._udf else size
 
     def place(self, path: str, size: int) -> None:
@@ -55,10 +57,10 @@ class Master:
     def finish(self, out: BinaryIO, label: str) -> None:
         """Write all but the files."""
         out.seek(self.position)
-        out.write(bytes(self.size - self.position))
-        reached = self.size
+        reached = self._start * SECTOR + self.size
+        out.write(bytes(reached - self.position))
         for sector, data in self._structures(label):
-            offset = (sector - self._start) * SECTOR
+            offset = sector * SECTOR
             if offset != reached:  # a seek empties the buffer
                 out.seek(offset)
             reached = offset + out.write(data)

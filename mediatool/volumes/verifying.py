@@ -10,7 +10,7 @@ import xxhash
 from mediatool.errors import MediatoolError, UnreadableError
 from mediatool.progress import Progress
 from mediatool.volumes.disc import read_trees
-from mediatool.volumes.image import Image
+from mediatool.volumes.image import Image, ImageEntry
 from mediatool.volumes.streams import Source
 from mediatool.volumes.volume import Entry
 
@@ -38,12 +38,20 @@ def fingerprint(chunks: Iterable[bytes], progress: Progress) -> Fingerprint:
 
 
 def verify_image(
-    draft: Path, has_udf: bool, written: Mapping[str, Fingerprint], progress: Progress
+    draft: Path,
+    has_udf: bool,
+    written: Mapping[str, Fingerprint],
+    progress: Progress,
+    start: int = 0,
+    kept: Sequence[ImageEntry] = (),
 ) -> None:
-    """Compare the files of one tree, and make sure that every other lists the same bytes."""
+    """Compare the files of one tree, and make sure that every other lists the same bytes.
+
+    A later session starts at sector `start`, and must list the `kept` files where they lie.
+    """
     with Source(str(draft)) as source:
         image = Image(draft, source, draft.stat().st_size)
-        trees = read_trees(image, 0)
+        trees = read_trees(image, start)
     systems = {tree.name[:3] for tree in trees}
     if "ISO" not in systems or has_udf != ("UDF" in systems):
         raise ReadBackError("a file system is missing")
@@ -57,7 +65,12 @@ def verify_image(
         )
         if tree.losses or tree.faults or tree.end > image.size or differs:
             raise ReadBackError(f"its {tree.name} directories are wrong")
-    compare(sorted(first.entries, key=attrgetter("offset")), written, progress)
+    listed = {entry.path: entry for entry in first.entries}
+    for entry in kept:
+        found = listed.pop(entry.path, None)
+        if found is None or found.extents != entry.extents:
+            raise ReadBackError(f"{entry.path} is missing")
+    compare(sorted(listed.values(), key=attrgetter("offset")), written, progress)
 
 
 def compare(

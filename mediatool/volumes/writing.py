@@ -16,6 +16,7 @@ from mediatool.durable import WORK_PREFIX
 from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
 from mediatool.progress import Progress
 from mediatool.text import size_text
+from mediatool.volumes.image import ImageEntry
 from mediatool.volumes.iso_writer import LARGEST_FILE, LONGEST_NAME
 from mediatool.volumes.mastering import Master
 from mediatool.volumes.reading import open_volume
@@ -81,8 +82,7 @@ def write_volume(
 ) -> int:
     """Write the items in their order to the unused path `draft`; return the bytes occupied."""
     _check_items(format, items)
-    sizes = [item.size for item in items if item.size is not None]
-    progress.begin("Writing", sum(sizes) if len(sizes) == len(items) else None, "bytes")
+    _begin_writing(items, progress)
     with WriteBack() as write_back:
         writer = _Writer(draft, progress, capacity, write_back)
         if format == "folder":
@@ -101,6 +101,35 @@ def write_volume(
         except (CannotStartError, UnreadableError) as error:
             raise ReadBackError(str(error).rstrip(".")) from error
     return size
+
+
+def write_later_session(
+    draft: Path,
+    start: int,
+    kept: Sequence[ImageEntry],
+    items: Sequence[Item],
+    label: str,
+    progress: Progress,
+) -> None:
+    """Write an ISO 9660 session that lists the kept files and holds the items.
+
+    It lies at sector `start` of the draft, as it will on the disc, after a hole.
+    """
+    everything = [*(Item(entry.path, entry.size, entry.chunks) for entry in kept), *items]
+    _check_items("iso9660", everything)
+    master = Master((item.path for item in everything), has_udf=False, start=start)
+    for entry in kept:
+        master.keep(entry.path, entry.offset // SECTOR, entry.size)
+    _begin_writing(items, progress)
+    with WriteBack() as write_back:
+        writer = _Writer(draft, progress, None, write_back)
+        writer.image(items, master, label)
+        verify_image(draft, False, writer.written, progress, start, kept)
+
+
+def _begin_writing(items: Sequence[Item], progress: Progress) -> None:
+    sizes = [item.size for item in items if item.size is not None]
+    progress.begin("Writing", sum(sizes) if len(sizes) == len(items) else None, "bytes")
 
 
 def _check_items(format: Format, items: Sequence[Item]) -> None:

@@ -1,0 +1,44 @@
+"""A file that xorriso takes for a drive."""
+
+import tempfile
+from dataclasses import replace
+
+import pytest
+
+from mediatool.volumes import burner
+from tests.support.cli import mediatool
+from tests.support.programs import program
+
+
+class Drive:
+    def __init__(self, path, monkeypatch):
+        self.path, self._monkeypatch = path, monkeypatch
+
+    def burn(self, medium, *options, status=0):
+        return mediatool("burn", medium, "--device", f"stdio:{self.path}", *options, status=status)
+
+    def refuses(self, medium, *options, status=2):
+        """The message of a burn that must leave the disc as it was."""
+        before = self.content
+        result = self.burn(medium, *options, status=status)
+        assert self.content == before
+        return result.text
+
+    @property
+    def content(self):
+        return self.path.read_bytes() if self.path.exists() else b""
+
+    def pretend(self, **facts):
+        """Have it report another kind of disc."""
+        inspect = burner.inspect
+        self._monkeypatch.setattr(burner, "inspect", lambda d: replace(inspect(d), **facts))
+
+
+@pytest.fixture
+def drive(tmp_path, monkeypatch):
+    """Also insists that nothing stays in the temporary folder."""
+    program("xorriso")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    yield Drive(tmp_path / "the drive", monkeypatch)
+    assert list(scratch.iterdir()) == []
