@@ -10,8 +10,12 @@ from pydicom import Dataset, dcmwrite, uid
 from pydicom.encaps import encapsulate
 
 from fuzz import sparse
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.encoding import encode
 from mediatool.jobs.authoring import Authoring
 from mediatool.jobs.create import create
+from mediatool.network import pdu
+from mediatool.network.messages import encode_command
 from tests.support import images, studies
 from tests.support.programs import run
 
@@ -113,10 +117,39 @@ def zip_archive(folder: Path) -> Iterator[bytes]:
         yield file.getvalue()[:-30]
 
 
+def _fragment(flags: int, content: bytes) -> bytes:
+    return pdu.framed(pdu.DATA, (len(content) + 2).to_bytes(4) + bytes((1, flags)) + content)
+
+
+def association(folder: Path) -> Iterator[bytes]:
+    roles = {uid.CTImageStorage: pdu.Roles(user=False, provider=True)}
+    response = DataSet.of(
+        CommandField=0x8001, MessageIDBeingRespondedTo=1, Status=0xA700, ErrorComment="Full"
+    )
+    request = DataSet.of(CommandField=0x20, MessageID=1, AffectedSOPClassUID="1.2")
+    keys = DataSet.of(PatientName="A*", ReferencedStudySequence=[DataSet.of(Rows=1)])
+    for kind, syntax in (
+        (pdu.REQUEST, uid.ImplicitVRLittleEndian),
+        (pdu.ACCEPT, uid.ExplicitVRLittleEndian),
+    ):
+        contexts = [pdu.Context(n, uid.CTImageStorage, (syntax,)) for n in (1, 3)]
+        command, data = encode_command(request, True), encode(keys, syntax)
+        yield b"".join(
+            (
+                pdu.encode_negotiation(kind, pdu.Negotiation("CALLED", "CALLING", contexts, roles)),
+                _fragment(3, encode_command(response, False)),
+                *(_fragment(1, command[:20]), _fragment(3, command[20:])),
+                *(_fragment(0, data[:10]), _fragment(2, data[10:])),
+                pdu.framed(pdu.RELEASE_REQUEST),
+            )
+        )
+
+
 SEEDS: dict[str, Callable[[Path], Iterator[bytes]]] = {
     "header": header,
     "dicomdir": dicomdir,
     "iso9660": iso9660,
     "udf": udf,
     "zip": zip_archive,
+    "association": association,
 }

@@ -1,9 +1,11 @@
 """Each target takes any bytes and a scratch file, and raises only where mediatool is at fault."""
 
 import io
+import socket
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from fuzz import sparse
 from mediatool.errors import CannotStartError, UnreadableError
@@ -14,6 +16,10 @@ from mediatool.instances.dataset import DataSet
 from mediatool.instances.encoding import Encoded
 from mediatool.instances.header import read_data_set
 from mediatool.instances.instance import Instance, scan
+from mediatool.network import pdu
+from mediatool.network.failures import NetworkError
+from mediatool.network.link import Agreed, Link
+from mediatool.network.statuses import status_text
 from mediatool.volumes.folder import file_entry
 from mediatool.volumes.reading import open_volume
 
@@ -89,10 +95,51 @@ def _read_volume(path: Path) -> None:
             stream.read(100)
 
 
+class _Peer:
+    """Stands for a socket. It gives its bytes a few at a time, and takes anything."""
+
+    def __init__(self, data: bytes) -> None:
+        self._stream = io.BytesIO(data)
+
+    def recv(self, count: int) -> bytes:
+        return self._stream.read(min(count, 61))
+
+    def send(self, content: bytes) -> int:
+        return len(content)
+
+    def setsockopt(self, *_: int) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+def association(data: bytes, scratch: Path) -> None:
+    """All that a peer sends: its terms, then messages, each of which gets an answer."""
+    link = Link(cast(socket.socket, _Peer(data)), "PEER")
+    with suppress(NetworkError):
+        _, body = link.read_pdu()
+        try:
+            terms = pdu.decode_negotiation(body)
+        except ValueError:
+            return
+        offered = [context for context in terms.contexts if context.syntaxes]
+        link.agree({c.id: Agreed(c.sop_class, c.syntaxes[0]) for c in offered}, terms.max_length)
+        while message := link.receive():
+            _read_values(message.command)
+            status_text(message.command.integer("Status"), "store")
+            if message.has_data:
+                content = b"".join(link.data_chunks())
+                with suppress(UnreadableError):
+                    _read_values(read_data_set(content, link.contexts[message.context_id].syntax))
+            link.send(message.context_id, message.command)
+
+
 TARGETS: dict[str, Callable[[bytes, Path], None]] = {
     "header": header,
     "dicomdir": dicomdir,
     "iso9660": iso9660,
     "udf": udf,
     "zip": zip_archive,
+    "association": association,
 }
