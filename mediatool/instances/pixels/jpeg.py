@@ -70,7 +70,8 @@ def decode(frame: bytes, layout: Layout, first_frame: bytes) -> Array:
 
 def encode(pixels: Array, layout: Layout) -> bytes:
     """Lossless, with selection value 1. Every allocated bit is coded, so that none is lost."""
-    space = {"RGB": "RGB", "YBR_FULL": "YCbCr"}.get(layout.photometric)
+    # Told of YCbCr, imagecodecs takes the samples for RGB and converts them.
+    space = {"RGB": "RGB", "YBR_FULL": "UNKNOWN"}.get(layout.photometric)
     with codec_errors("JPEG"):
         return bytes(
             imagecodecs.jpeg8_encode(

@@ -5,11 +5,14 @@ from itertools import chain
 
 import numpy as np
 
+from mediatool.errors import UnreadableError
 from mediatool.instances import syntaxes
 from mediatool.instances.dataset import PIXEL_DATA, DataSet, Generated
 from mediatool.instances.pixels import jpeg, jpeg2000
 from mediatool.instances.pixels.codec import Array
 from mediatool.instances.pixels.frames import Frames
+from mediatool.instances.pixels.layout import Layout
+from mediatool.instances.pixels.lookup import stored_values
 
 # These describe the fragments that are replaced.
 _FRAGMENT_KEYS = (
@@ -28,15 +31,28 @@ def decompress(data: DataSet, frames: Frames) -> None:
 
 def compress(data: DataSet, frames: Frames, syntax: str) -> None:
     layout = frames.layout
-    codec = jpeg2000 if syntax == syntaxes.JPEG_2000_LOSSLESS else jpeg
-    is_transformed = codec is jpeg2000 and layout.photometric == "RGB"
+    is_transformed = syntax == syntaxes.JPEG_2000_LOSSLESS and layout.photometric == "RGB"
     _describe(data, frames, "YBR_RCT" if is_transformed else layout.photometric, by_plane=False)
 
     def items() -> Iterator[bytes]:
         # The offset table is left empty: it would have to be written before the sizes are known.
-        return chain([b""], frames.each(lambda pixels: codec.encode(pixels, layout)))
+        return chain([b""], frames.each(lambda pixels: _compressed(pixels, layout, syntax)))
 
     data[PIXEL_DATA] = ("OB", Generated(None, items))
+
+
+def _compressed(pixels: Array, layout: Layout, syntax: str) -> bytes:
+    """Decoded again and compared, because a codec's "lossless" may include a change of colour."""
+    if syntax == syntaxes.JPEG_2000_LOSSLESS:
+        frame = jpeg2000.encode(pixels, layout)
+        back = jpeg2000.decode(frame, layout)
+    else:
+        frame = jpeg.encode(pixels, layout)
+        back = jpeg.decode(frame, layout, frame)
+    back = back.astype(pixels.dtype, copy=False)
+    if not np.array_equal(stored_values(back, layout), stored_values(pixels, layout)):
+        raise UnreadableError("has pixels that the codec would change in compressing them")
+    return frame
 
 
 def _describe(data: DataSet, frames: Frames, photometric: str, by_plane: bool) -> None:
