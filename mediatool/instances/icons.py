@@ -2,11 +2,9 @@
 
 import struct
 
-from PIL import Image
-
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import Instance
-from mediatool.instances.rendering import render
+from mediatool.instances.rendering import fitted, render, squared
 
 SIDE = 64
 _ENTRIES = 256
@@ -14,12 +12,7 @@ _ENTRIES = 256
 
 def icon_of(instance: Instance) -> DataSet:
     """An item for Icon Image Sequence. Raises UnreadableError."""
-    picture = render(instance)
-    scale = SIDE / max(picture.size)
-    width, height = (max(round(side * scale), 1) for side in picture.size)
-    small = picture.resize((width, height), Image.Resampling.BICUBIC, reducing_gap=2)
-    square = Image.new(picture.mode, (SIDE, SIDE))
-    square.paste(small, ((SIDE - width) // 2, (SIDE - height) // 2))
+    square = squared(fitted(render(instance), SIDE))
     icon = DataSet.of(
         SamplesPerPixel=1,
         PhotometricInterpretation="MONOCHROME2",

@@ -43,6 +43,21 @@ def render(instance: Instance, frame: int | None = None) -> Image.Image:
     return _with_square_pixels(Image.fromarray(levels), data)
 
 
+def fitted(picture: Image.Image, longest_side: int) -> Image.Image:
+    """Larger or smaller, in the same proportions."""
+    scale = longest_side / max(picture.size)
+    width, height = (max(round(side * scale), 1) for side in picture.size)
+    return picture.resize((width, height), Image.Resampling.BICUBIC, reducing_gap=2)
+
+
+def squared(picture: Image.Image) -> Image.Image:
+    """In the middle of a black square."""
+    side = max(picture.size)
+    square = Image.new(picture.mode, (side, side))
+    square.paste(picture, ((side - picture.width) // 2, (side - picture.height) // 2))
+    return square
+
+
 def decode_every_frame(instance: Instance) -> None:
     """Raises UnreadableError for the first frame that does not decode."""
     with instance.opened() as (data, source):

@@ -97,12 +97,14 @@ def extent(records: list[Record]) -> str:
     return ", ".join(counted(count, noun) for noun, count in kinds.items())
 
 
-def _noun(record: Record) -> str:
-    if record.kind == IMAGE:
-        return "image"
-    sop_class = record.data.text("ReferencedSOPClassUIDInFile")
+def class_noun(sop_class: str) -> str:
     name = uid_name(sop_class)
-    return f"{name.partition(' Storage')[0] if name != sop_class else 'private'} object"
+    return "Private" if name == sop_class else name.partition(" Storage")[0]
+
+
+def _noun(record: Record) -> str:
+    sop_class = record.data.text("ReferencedSOPClassUIDInFile")
+    return "image" if record.kind == IMAGE else f"{class_noun(sop_class)} object"
 
 
 def _of_kind(records: list[Record], kind: str) -> list[Record]:

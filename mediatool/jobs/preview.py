@@ -1,0 +1,70 @@
+"""Drawing a contact sheet of a medium."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mediatool.durable import write_file
+from mediatool.errors import CannotStartError
+from mediatool.fileset.collection import gather
+from mediatool.fileset.hierarchy import group_by_patient
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.selection import EVERYTHING, Selection
+from mediatool.jobs.outputs import check_parent
+from mediatool.pages.sheet import MAX_HEIGHT, Sheet
+from mediatool.progress import SILENT, Progress
+
+
+@dataclass(frozen=True)
+class Previewed:
+    # None if there was nothing to draw.
+    sheet: Path | None
+    series: int
+    # The instances that have a picture on the sheet, and the other whole ones.
+    shown: int
+    not_shown: int
+    ledger: Ledger
+    dry_run: bool
+
+
+def preview(
+    medium: Path,
+    target: Path,
+    *,
+    selection: Selection = EVERYTHING,
+    all_files: bool = False,
+    per_series: int | None = None,
+    force: bool = False,
+    dry_run: bool = False,
+    progress: Progress = SILENT,
+) -> Previewed:
+    """Draw some pictures of every series into one PNG file."""
+    _check_target(target, force)
+    collection = gather([medium], selection, "all" if all_files else "none", progress=progress)
+    ledger, whole = collection.ledger, len(collection.instances)
+    patients = group_by_patient(collection.instances)
+    if not patients:
+        if not ledger.failed:
+            raise CannotStartError(f"{medium} holds no series to show.")
+        return Previewed(None, 0, 0, whole, ledger, dry_run)
+    sheet = Sheet(patients, per_series)
+    if sheet.size[1] > MAX_HEIGHT:
+        raise CannotStartError(
+            f"{medium} holds too much for one sheet; choose with --patient, --study or --series, "
+            "or lower --per-series."
+        )
+    if not dry_run:
+        write_file(target, sheet.png(progress))
+    for instance, reason in sheet.failures.items():
+        ledger.fail(instance, reason)
+    tried = {shot.instance for shot in sheet.shots.values()}
+    series = sum(len(study.children) for patient in patients for study in patient.children)
+    shown = len(tried) - len(sheet.failures)
+    return Previewed(target, series, shown, whole - len(tried), ledger, dry_run)
+
+
+def _check_target(target: Path, force: bool) -> None:
+    if target.suffix.lower() != ".png" or target.is_dir():
+        raise CannotStartError(f"-o {target} must be a file whose name ends in .png.")
+    check_parent(target)
+    if target.exists() and not force:
+        raise CannotStartError(f"{target} exists; --force replaces it.")
