@@ -1,0 +1,193 @@
+"""`print` against a scripted printer: colour, warnings, events and failures."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from pydicom import uid
+
+from mediatool.network.printing import COLOR_PRINT, GRAYSCALE_PRINT
+from tests.support.cli import mediatool
+from tests.support.peers import HOST, free_port, scripted
+from tests.support.pictures import compressed, item
+from tests.support.studies import SAMPLES, image, save
+
+PRINTER = ("1.2.840.10008.5.1.1.16", "1.2.840.10008.5.1.1.17")
+
+
+class Script:
+    """A printer that keeps its films. A test changes its answers by overriding them."""
+
+    state = ("NORMAL", "NORMAL")
+    image_status = 0
+
+    def __init__(self):
+        self.films, self.boxes, self.created, self.deleted = [], [], [], 0
+
+    def n_get(self, event):
+        return 0, item(PrinterStatus=self.state[0], PrinterStatusInfo=self.state[1])
+
+    def n_create(self, event):
+        asked = event.attribute_list
+        self.created.append(asked)
+        if "ImageDisplayFormat" not in asked:
+            return 0, None
+        columns, rows = map(int, asked.ImageDisplayFormat.split("\\")[1].split(","))
+        boxes = [item(ReferencedSOPInstanceUID=f"2.25.{n + 1}") for n in range(columns * rows)]
+        self.boxes = []
+        return 0, item(ReferencedImageBoxSequence=boxes)
+
+    def n_set(self, event):
+        box = event.modification_list
+        assert event.request.RequestedSOPInstanceUID == f"2.25.{box.ImageBoxPosition}"
+        self.boxes.append(box)
+        return self.image_status, None
+
+    def n_action(self, event):
+        self.films.append(self.boxes)
+        return 0, None
+
+    def n_delete(self, event):
+        self.deleted += 1
+        return 0
+
+
+@contextmanager
+def serving(script, classes=(GRAYSCALE_PRINT, COLOR_PRINT)):
+    names = ("n_get", "n_create", "n_set", "n_action", "n_delete")
+    with scripted(classes, **{name: getattr(script, name) for name in names}) as peer:
+        yield peer
+
+
+def printed(script, medium, *options, status=0, **peer):
+    with serving(script, **peer) as node:
+        return mediatool("print", medium, "--to", node, "--json", *options, status=status).json
+
+
+@pytest.fixture
+def three(tmp_path):
+    return save(tmp_path / "in", *(image(number=number) for number in (1, 2, 3)))
+
+
+def test_colour_goes_by_plane_and_grey_joins_it(tmp_path):
+    colour = image(SamplesPerPixel=3, PhotometricInterpretation="RGB", PlanarConfiguration=0)
+    colour.update(item(BitsAllocated=8, BitsStored=8, HighBit=7))
+    colour.PixelData = bytes([200, 100, 50]) * 64
+    script = Script()
+    printed(script, save(tmp_path / "in", colour, image(number=2)), "--copies", 3)
+    first, second = (box.BasicColorImageSequence[0] for box in script.films[0])
+    assert (first.PhotometricInterpretation, first.PlanarConfiguration) == ("RGB", 1)
+    planes = np.frombuffer(first.PixelData, "u1").reshape(3, first.Rows, first.Columns)
+    assert planes[:, first.Rows // 2, first.Columns // 2].tolist() == [200, 100, 50]
+    assert second.SamplesPerPixel == 3
+    assert (script.created[0].NumberOfCopies, script.deleted) == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("classes", "key"),
+    [([GRAYSCALE_PRINT, COLOR_PRINT], "BasicGrayscale"), ([COLOR_PRINT], "BasicColor")],
+)
+def test_grey_is_printed_as_grey_where_it_can_be(three, classes, key):
+    script = Script()
+    assert printed(script, three, classes=classes)["layout"] == "2x2"
+    assert [f"{key}ImageSequence" in box for box in script.films[0]] == [True] * 3
+
+
+def test_no_film_holds_two_studies_and_every_frame_is_printed(tmp_path):
+    cine = image(patient=2, NumberOfFrames=5, PixelData=bytes(range(128)) * 5)
+    script = Script()
+    medium = save(tmp_path / "in", image(), image(study=2), cine)
+    done = printed(script, medium, "--layout", "2x2")
+    assert [len(film) for film in script.films] == [1, 1, 4, 1]
+    assert (done["films"], done["counts"]["printed"]) == (4, 3)
+
+
+def test_captions_are_each_images_own(tmp_path):
+    script = Script()
+    printed(script, save(tmp_path / "in", image(), image(patient=2), image(patient=2, number=2)))
+    pictures = [box.BasicGrayscaleImageSequence[0] for film in script.films for box in film]
+    one, two, again = (picture.PixelData[: 60 * picture.Columns] for picture in pictures)
+    assert one != two == again
+
+
+def test_warnings_are_reported_once_and_printing_goes_on(three):
+    script = Script()
+    script.state, script.image_status = ("WARNING", "SUPPLY LOW"), 0xB604
+    done = printed(script, three)
+    assert [warning.partition("warns: ")[2] for warning in done["warnings"]] == [
+        "SUPPLY LOW",
+        "it shrank an image to fit its box (status B604)",
+    ]
+    assert len(script.films) == 1
+
+
+def test_a_printer_that_has_failed_gets_nothing(three):
+    script = Script()
+    script.state = ("FAILURE", "FILM JAM")
+    assert "FILM JAM" in printed(script, three, status=1)["error"]
+    assert not script.created
+
+
+@pytest.mark.parametrize(("kind", "films", "status"), [(2, 3, 0), (3, 1, 1)])
+def test_an_event_in_the_middle_of_a_job(three, kind, films, status):
+    class Eventful(Script):
+        def n_set(self, event):
+            if len(self.films) == 1:
+                information = item(PrinterStatusInfo="SUPPLY EMPTY")
+                self.answer, _ = event.assoc.send_n_event_report(
+                    information, kind, *PRINTER, meta_uid=GRAYSCALE_PRINT
+                )
+            return super().n_set(event)
+
+    script = Eventful()
+    done = printed(script, three, "--layout", "1x1", status=status)
+    assert (script.answer.Status, len(script.films), done["films"]) == (0, films, films)
+    assert "SUPPLY EMPTY" in (done["error"] if status else done["warnings"][0])
+    assert [each["reason"] for each in done["failed"]] == ["was not printed"] * (3 - films)
+
+
+def test_a_film_that_is_not_confirmed_is_not_called_printed_or_unprinted(three):
+    class Vanishing(Script):
+        def n_action(self, event):
+            event.assoc.abort()
+            return 0, None
+
+    done = printed(Vanishing(), three, "--layout", "1x2", status=1)
+    assert done["counts"]["printed"] == 0
+    assert ["did not confirm" in each["reason"] for each in done["failed"]] == [True, True, False]
+
+
+def test_a_refused_image_stops_its_film(three):
+    script = Script()
+    script.image_status = 0xC605
+    assert "too little memory" in printed(script, three, status=1)["error"]
+    assert not script.films
+
+
+def test_an_image_that_cannot_be_drawn_is_named_and_the_rest_printed(three):
+    save(three, compressed(image(number=4, syntax=uid.JPEGLosslessSV1), [b"\xff\xd8 no JPEG"]))
+    script = Script()
+    done = printed(script, three, status=1)
+    assert (len(script.films[0]), done["counts"]["printed"]) == (3, 3)
+    assert "cannot be decoded" in done["failed"][0]["reason"]
+
+
+def test_a_node_that_is_no_printer(three):
+    assert "does not offer printing" in printed(Script(), three, classes=[], status=1)["error"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["--dry-run"], 0, "Would send 3 films"),
+        (["--layout", "1x1"], 2, "would take 25 films"),
+        (["--layout", "1x1", "--max-films", 25, "--dry-run"], 0, "Would send 25 films"),
+        (["--copies", 7], 2, "would take 21 films"),
+        (["--layout", "0x4"], 2, "columns by rows"),
+        (["--film-size", "14\\17"], 2, "not a printer's term"),
+        ([], 1, "cannot be reached"),
+    ],
+)
+def test_what_is_settled_without_a_printer(arguments, status, words):
+    node = f"FILM@{HOST}:{free_port()}"
+    assert words in mediatool("print", SAMPLES, "--to", node, *arguments, status=status).text
