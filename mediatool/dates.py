@@ -27,7 +27,9 @@ def parse_date(text: str) -> str:
         parts = [plain[:4], plain[4:6], plain[6:]]
     if len(parts) == 3 and max(map(len, filter(str.isdigit, parts)), default=0) == 2:
         raise DateError(f"is ambiguous, as its year has no century; {_ADVICE}")
-    dates = sorted({date for order in _orders(parts) if (date := _date(*order))})
+    # Where dates are written with dots, the day comes first.
+    orders = _orders(parts)[: 1 if re.fullmatch(r"[\d. ]+\.[\d. ]+", plain) else 2]
+    dates = sorted({date for order in orders if (date := _date(*order))})
     if len(dates) > 1:
         raise DateError(f"is ambiguous: it may be {dates[0]} or {dates[1]}; {_ADVICE}")
     if not dates:

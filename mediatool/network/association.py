@@ -2,6 +2,7 @@
 
 import socket
 import ssl
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
@@ -9,7 +10,7 @@ from typing import Any, cast
 
 from pydicom import Dataset
 from pydicom.filereader import read_dataset
-from pynetdicom import AE, evt
+from pynetdicom import AE, _config, evt
 from pynetdicom.association import Association
 from pynetdicom.dsutils import encode as encode_pydicom
 from pynetdicom.pdu import A_ASSOCIATE_RJ
@@ -29,6 +30,9 @@ from mediatool.network.statuses import SUCCESS, Service, is_warning, status_text
 from mediatool.version import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
 
 SERVICE_SYNTAXES = (syntaxes.EXPLICIT, syntaxes.IMPLICIT)
+
+# These would put patients into the log of any program that turns pynetdicom's on.
+_config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False
 
 Handler = tuple[Any, Callable[..., Any]]
 
@@ -62,6 +66,10 @@ class _Requestor(AE):
             transport.socket.close()
         transport.socket = cast(socket.socket, _Connected(self.connection))
         return transport
+
+
+def new_uid() -> str:
+    return f"2.25.{uuid.uuid4().int}"
 
 
 def introduce(entity: AE, title: str) -> None:
@@ -146,10 +154,10 @@ def to_pydicom(data: DataSet) -> Dataset:
     return read_dataset(BytesIO(encode(data)), is_implicit_VR=False, is_little_endian=True)
 
 
-def from_pydicom(dataset: Dataset) -> DataSet:
+def from_pydicom(dataset: Dataset | None) -> DataSet:
     """Text that nobody has looked at keeps its bytes. Raises UnreadableError."""
-    is_implicit = bool(dataset.original_encoding[0])
-    encoded = encode_pydicom(dataset, is_implicit, True)
+    is_implicit = dataset is not None and bool(dataset.original_encoding[0])
+    encoded = None if dataset is None else encode_pydicom(dataset, is_implicit, True)
     if encoded is None:
         raise UnreadableError("is not a sound data set")
     return read_data_set(encoded, syntaxes.IMPLICIT if is_implicit else syntaxes.EXPLICIT)

@@ -7,6 +7,9 @@ from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import Instance
 from mediatool.network.statuses import SUCCESS, is_warning, status_text
 
+# After this many instances in a row have used up their retries, the fault is no passing one.
+HOPELESS_AFTER = 3
+
 Edits = Mapping[Instance, Callable[[DataSet], None]]
 
 

@@ -2,9 +2,15 @@
 
 import socket
 import ssl
+import time
+from collections.abc import Callable
+from typing import TypeVar
 
 from mediatool.errors import MediatoolError, cause_of
 from mediatool.network.nodes import Address, Node
+from mediatool.progress import Progress
+
+T = TypeVar("T")
 
 _LONGEST_PAUSE_SECONDS = 60
 
@@ -21,9 +27,23 @@ class SilenceError(NetworkError):
     """A time-out ran out."""
 
 
-def pause_before(retry: int, node: Node) -> float:
-    """The seconds to wait before the first retry, the second, and so on."""
-    return min(node.retry_delay * 2.0 ** (retry - 1), max(node.retry_delay, _LONGEST_PAUSE_SECONDS))
+def announce_retry(node: Node, retry: int, cause: str, progress: Progress) -> float:
+    """Returns the seconds to wait before the first retry, the second, and so on."""
+    longest = max(node.retry_delay, _LONGEST_PAUSE_SECONDS)
+    seconds = min(node.retry_delay * 2.0 ** (retry - 1), longest)
+    progress.note(f"{cause} Retry {retry} of {node.retries} in {seconds:g} s.")
+    return seconds
+
+
+def retried(node: Node, request: Callable[[], T], progress: Progress) -> T:
+    for retry in range(1, node.retries + 1):
+        try:
+            return request()
+        except NetworkError as error:
+            if not error.transient:
+                raise
+            time.sleep(announce_retry(node, retry, str(error), progress))
+    return request()
 
 
 def unreachable(node: Node, error: OSError | UnicodeError) -> NetworkError:

@@ -27,7 +27,7 @@ _DATA_HEAD = struct.Struct(">BxIIBB")
 _MAX_COMMAND_BYTES = 2**16
 _WRITE_BYTES = 2**17
 _READ_BYTES = 2**16
-# A peer that leaves Nagle's algorithm on waits 40 ms for our delayed ACK in every response.
+_BUFFERED_BYTES, _SLOWEST_BYTES_PER_SECOND = 2**22, 2**14
 _QUICK_ACK = getattr(socket, "TCP_QUICKACK", 0)
 
 
@@ -180,8 +180,7 @@ class Link:
         unread = self._unread
         try:
             while len(unread) < length:
-                if _QUICK_ACK:
-                    self.connection.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
+                acknowledge_quickly(self.connection)
                 if not (chunk := self.connection.recv(max(length - len(unread), _READ_BYTES))):
                     raise NetworkError(f"{self.peer} closed the connection; see its log.")
                 unread += chunk
@@ -199,6 +198,17 @@ class Link:
 
     def _malformed(self, problem: str) -> NetworkError:
         return NetworkError(f"{self.peer} sent what is not DICOM: {problem}.")
+
+
+def acknowledge_quickly(connection: socket.socket) -> None:
+    """A peer that leaves Nagle's algorithm on waits 40 ms for our delayed ACK in every response."""
+    if _QUICK_ACK:
+        connection.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
+
+
+def draining_seconds(sent_bytes: int) -> int:
+    """How long what was sent may still lie in the system's buffers, on a slow link."""
+    return min(sent_bytes, _BUFFERED_BYTES) // _SLOWEST_BYTES_PER_SECOND
 
 
 def connect(node: Node) -> socket.socket:

@@ -17,6 +17,7 @@ LOOPBACK = "127.0.0.1"
 
 _TITLE_RULE = "1 to 16 ASCII characters, with no backslash"
 _ADDRESS = re.compile(r"(?:(?:\[([^\]\s]+)\]|([^\s:/\\\[\]]+)):)?([0-9]{1,5})")
+_DICOM_KEYS = ("title", "host", "port", "local_title", "tls", "associations")
 _MAX_SECONDS = 7 * 24 * 3600
 
 
@@ -192,9 +193,9 @@ def _node(name: str, table: Table, local_title: str) -> Node:
     is_web = "url" in table.values
     phases = {f"{phase.name}_timeout": getattr(Timeouts, phase.name) for phase in fields(Timeouts)}
     table.allow_only(
-        *(("url", "token_variable") if is_web else ("title", "host", "port", "local_title", "tls")),
+        *(("url", "token_variable") if is_web else _DICOM_KEYS),
         *("ca", "certificate", "key", "verify_certificate", *phases),
-        *("retries", "retry_delay", "associations", "warnings"),
+        *("retries", "retry_delay", "warnings"),
     )
     node = Node(
         name,

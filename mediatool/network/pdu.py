@@ -23,7 +23,7 @@ HEAD = struct.Struct(">BxI")
 _FIXED = struct.Struct(">H2x16s16s32x")
 _ITEM = struct.Struct(">BxH")
 _APPLICATION, _PROPOSED, _ANSWERED, _ABSTRACT, _TRANSFER = 0x10, 0x20, 0x21, 0x30, 0x40
-_USER, _LENGTH, _CLASS_UID, _ROLE, _VERSION_NAME = 0x50, 0x51, 0x52, 0x54, 0x55
+_USER, _LENGTH, _CLASS_UID, _ROLE, _VERSION_NAME, _EXTENDED = 0x50, 0x51, 0x52, 0x54, 0x55, 0x56
 
 
 class Context(NamedTuple):
@@ -53,6 +53,8 @@ class Negotiation:
     # 0 sets no limit.
     max_length: int = MAX_LENGTH
     application_context: str = APPLICATION_CONTEXT
+    # SOP Class Extended Negotiation, by class.
+    extended: dict[str, bytes] = field(default_factory=dict)
 
 
 def framed(kind: int, body: bytes = bytes(4)) -> bytes:
@@ -74,16 +76,13 @@ def encode_negotiation(kind: int, terms: Negotiation) -> bytes:
             parts.append(_item(_ABSTRACT, _bytes(context.sop_class)))
         parts += [_item(_TRANSFER, _bytes(syntax)) for syntax in context.syntaxes]
         items.append(_item(_PROPOSED if kind == REQUEST else _ANSWERED, *parts))
-    roles = (
-        _item(_ROLE, len(uid).to_bytes(2), _bytes(uid), bytes(chosen))
-        for uid, chosen in terms.roles.items()
-    )
     user = _item(
         _USER,
         _item(_LENGTH, terms.max_length.to_bytes(4)),
         _item(_CLASS_UID, _bytes(IMPLEMENTATION_CLASS_UID)),
-        *roles,
+        *(_of_class(_ROLE, uid, bytes(chosen)) for uid, chosen in terms.roles.items()),
         _item(_VERSION_NAME, _bytes(IMPLEMENTATION_VERSION_NAME)),
+        *(_of_class(_EXTENDED, uid, wishes) for uid, wishes in terms.extended.items()),
     )
     return framed(kind, b"".join((*items, user)))
 
@@ -105,6 +104,9 @@ def decode_negotiation(body: bytes) -> Negotiation:
                     terms.max_length = int.from_bytes(content[:4])
                 elif user_kind == _ROLE and len(content) > 4:
                     terms.roles[_text(content[2:-2])] = Roles(*map(bool, content[-2:]))
+                elif user_kind == _EXTENDED:
+                    end = 2 + int.from_bytes(content[:2])
+                    terms.extended[_text(content[2:end])] = content[end:]
     return terms
 
 
@@ -130,6 +132,10 @@ def _items(content: bytes) -> Iterator[tuple[int, bytes]]:
 def _item(kind: int, *parts: bytes) -> bytes:
     value = b"".join(parts)
     return _ITEM.pack(kind, len(value)) + value
+
+
+def _of_class(kind: int, sop_class: str, value: bytes) -> bytes:
+    return _item(kind, len(sop_class).to_bytes(2), _bytes(sop_class), value)
 
 
 def _bytes(text: str) -> bytes:

@@ -9,16 +9,14 @@ from types import MappingProxyType
 
 from mediatool.errors import UnreadableError
 from mediatool.instances.instance import Instance
-from mediatool.network.delivery import Delivery, Edits, undelivered
-from mediatool.network.failures import NetworkError, SilenceError, pause_before
+from mediatool.network.delivery import HOPELESS_AFTER, Delivery, Edits, undelivered
+from mediatool.network.failures import NetworkError, SilenceError, announce_retry
 from mediatool.network.link import Link, open_link
 from mediatool.network.nodes import Node
 from mediatool.network.statuses import is_transient
 from mediatool.network.storing import Batch, Originator, Store, batches
 from mediatool.progress import SILENT, Progress
 
-# After this many instances in a row have used up their retries, the fault is not a passing one.
-_HOPELESS_AFTER = 3
 NO_EDITS: Edits = MappingProxyType({})
 
 
@@ -67,9 +65,7 @@ class _Work:
         return None
 
     def pause(self, retry: int, cause: str) -> None:
-        seconds = pause_before(retry, self.node)
-        self.progress.note(f"{cause} Retry {retry} of {self.node.retries} in {seconds:g} s.")
-        self.cancelled.wait(seconds)
+        self.cancelled.wait(announce_retry(self.node, retry, cause, self.progress))
 
 
 class _Courier:
@@ -139,7 +135,7 @@ class _Courier:
     def prepare(self, link: Link) -> Store | Delivery | None:
         if (instance := self.work.take()) is None:
             return None
-        if self.stalls[instance.sop_class] >= _HOPELESS_AFTER:
+        if self.stalls[instance.sop_class] >= HOPELESS_AFTER:
             return Delivery(instance, "failed", f"was not sent: {link.peer} keeps falling silent")
         try:
             return Store(link, instance, self.work.edits.get(instance))
@@ -160,7 +156,7 @@ class _Courier:
             yield undelivered(instance, error, "was not confirmed")
 
     def may_retry(self, instance: Instance) -> bool:
-        if self.work.retries[instance] < self.work.node.retries and self.given_up < _HOPELESS_AFTER:
+        if self.work.retries[instance] < self.work.node.retries and self.given_up < HOPELESS_AFTER:
             return True
         self.given_up += 1
         return False

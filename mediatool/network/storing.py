@@ -13,7 +13,7 @@ from mediatool.instances.dictionary import TAGS, uid_name
 from mediatool.instances.instance import Instance
 from mediatool.network.delivery import Delivery, answered
 from mediatool.network.failures import NetworkError
-from mediatool.network.link import Agreed, Link
+from mediatool.network.link import Agreed, Link, draining_seconds
 from mediatool.network.messages import C_STORE, RESPONSE, Message
 from mediatool.network.pdu import MAX_CONTEXTS
 
@@ -24,8 +24,6 @@ _LAST_RESORT = syntaxes.BIG_ENDIAN
 
 _UID = re.compile(r"[0-9.]{1,64}")
 _READ_AHEAD_BYTES = 2**21
-# What was sent may still be in the system's buffers, draining over a slow link.
-_BUFFERED_BYTES, _SLOWEST_BYTES_PER_SECOND = 2**22, 2**14
 _CLASS, _INSTANCE = TAGS["AffectedSOPClassUID"], TAGS["AffectedSOPInstanceUID"]
 _MESSAGE_ID = TAGS["MessageID"]
 _REQUEST = DataSet.of(CommandField=C_STORE, Priority=0)
@@ -96,8 +94,7 @@ class Store:
         """Wait for the response. `on_other` takes what comes between, such as a C-CANCEL."""
         link = self.link
         if patience := link.connection.gettimeout():
-            draining = min(self._size, _BUFFERED_BYTES) // _SLOWEST_BYTES_PER_SECOND
-            link.connection.settimeout(patience + draining)
+            link.connection.settimeout(patience + draining_seconds(self._size))
         while (message := link.receive()) and message.kind != C_STORE | RESPONSE and on_other:
             on_other(message)
         if message is None:

@@ -1,0 +1,113 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mediatool.cli import network_options, options, output
+from mediatool.cli.bars import progress_shown
+
+if TYPE_CHECKING:
+    from mediatool.fileset.selection import Selection
+    from mediatool.jobs.imported import ImportedMedium, Importing
+
+
+def _importing(values: tuple[str, ...], **others: Any) -> object:
+    from mediatool.jobs.imported import Importing
+
+    texts: dict[str, str] = {}
+    for assignment in values:
+        keyword, sign, text = assignment.partition("=")
+        if not sign:
+            raise click.UsageError(f"--set {assignment} is not KEYWORD=VALUE.")
+        if keyword.lower() in map(str.lower, texts):
+            raise click.UsageError(f"--set gives {keyword} twice.")
+        texts[keyword] = text
+    return Importing(texts, **others)
+
+
+_options = options.bundle(
+    "importing",
+    _importing,
+    values=click.option("--set", "values", multiple=True, metavar="KEYWORD=VALUE",
+                        help="Replace a patient or order attribute on the way. Repeatable."),
+    identity_map=click.option("--map", "identity_map", type=options.PATH, metavar="FILE.csv",
+                              help="Identities: columns OldPatientID, PatientID and others."),
+    map_encoding=click.option("--map-encoding", metavar="NAME",
+                              help="The map's code page, such as cp1250, if it is not Unicode."),
+    worklist=click.option("--worklist", metavar="NODE",
+                          help="Take the identity from this worklist's entry for --accession."),
+    accession=click.option("--accession", metavar="NUMBER", help="The worklist entry to use."),
+    mpps=click.option("--mpps", metavar="NODE",
+                      help="Report each study's import as a performed procedure step."),
+    commit=options.flag("--commit", "Count as done only what the PACS commits to keeping."),
+    listen=network_options.listen,
+    aet=network_options.aet,
+    again=options.flag("--again", "Send what the journal shows as imported, too."),
+    force=options.flag("--force", "Go on though birth date or sex disagree; in a folder, also "
+                                  "replace an instance that is there with other content."),
+    report=click.option("--report", type=options.PATH, metavar="FILE.csv",
+                        help="Write a row for each medium and study."),
+    dry_run=options.dry_run,
+)  # fmt: skip
+
+
+@click.command("import")
+@click.argument("media", metavar="MEDIUM...", nargs=-1, type=options.PATH)
+@click.option("--to", required=True, metavar="DEST",
+              help="AET@HOST:PORT, a configured node, a DICOMweb URL, or a folder.")  # fmt: skip
+@click.option("--watch", type=options.PATH, metavar="FOLDER",
+              help="Import each ISO, ZIP or folder dropped here, until stopped.")  # fmt: skip
+@_options
+@options.selection
+@options.all_files
+@options.as_json
+def command(
+    media: tuple[Path, ...],
+    to: str,
+    watch: Path | None,
+    importing: "Importing",
+    selection: "Selection",
+    all_files: bool,
+    as_json: bool,
+) -> int:
+    """Bring media into a PACS or a folder.
+
+    The medium stays as it is. After an interruption, the same command goes on where it stopped.
+
+    \b
+    Examples:
+      mediatool import disc.iso --to PACS@pacs.example.org:104
+      mediatool import disc.iso --to pacs --set PatientID=0042 --commit --listen 0.0.0.0:11113
+      mediatool import --watch inbox --to pacs --map patients.csv --report imports.csv
+    """
+    if bool(media) == bool(watch):
+        raise click.UsageError("Give either a MEDIUM or --watch FOLDER.")
+    if watch and selection:
+        raise click.UsageError("--watch takes whole media, and no selection.")
+    from mediatool.cli.imported import imported_json, say_medium
+    from mediatool.errors import CannotStartError
+    from mediatool.jobs import watching
+    from mediatool.jobs.importing import import_media
+
+    def tell(medium: "ImportedMedium") -> None:
+        if medium.is_unreadable and len(media) == 1:
+            raise CannotStartError(medium.errors[0])
+        if not as_json:
+            say_medium(medium, to, importing.dry_run)
+
+    with progress_shown() as progress:
+        shared: dict[str, Any] = {"all_files": all_files, "progress": progress, "on_medium": tell}
+        if watch:
+            imported = watching.watch(watch, to, importing, **shared)
+        else:
+            imported = import_media(media, to, importing, selection=selection, **shared)
+    if as_json:
+        output.print_json(imported_json(imported))
+    elif len(imported.media) > 1:
+        finished = sum(medium.state == "finished" for medium in imported.media)
+        output.say(f"{finished} of {len(imported.media)} media are complete.", "strong")
+    if watch:
+        return 130
+    if all(medium.is_unreadable for medium in imported.media):
+        return 2
+    return 0 if imported.is_complete else 1

@@ -1,0 +1,87 @@
+"""What an import is asked to do, and what it did."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from mediatool.fileset.ledger import Ledger, Outcome
+
+
+@dataclass(frozen=True)
+class Importing:
+    """The options of `mediatool import`. Nodes are spelled as on the command line."""
+
+    # Of --set: text by keyword.
+    values: Mapping[str, str] = field(default_factory=dict)
+    identity_map: Path | None = None
+    map_encoding: str | None = None
+    worklist: str | None = None
+    accession: str | None = None
+    mpps: str | None = None
+    commit: bool = False
+    again: bool = False
+    force: bool = False
+    dry_run: bool = False
+    report: Path | None = None
+    aet: str | None = None
+    listen: str | None = None
+
+
+class Change(NamedTuple):
+    keyword: str
+    before: str
+    after: str
+
+
+@dataclass
+class ImportedStudy:
+    # As the medium has them, by keyword.
+    values: dict[str, str]
+    changes: list[Change]
+    stored: int
+    present: int
+    failed: int
+    # The first failure's.
+    reason: str = ""
+
+
+@dataclass
+class ImportedMedium:
+    """Each instance is stored, present from before, or in the ledger as skipped or failed."""
+
+    medium: Path
+    ledger: Ledger = field(default_factory=Ledger)
+    stored: int = 0
+    present: int = 0
+    # Of the stored.
+    converted: int = 0
+    warned: list[Outcome] = field(default_factory=list)
+    # Of the stored and the present, when commitment was asked for.
+    committed: int = 0
+    studies: list[ImportedStudy] = field(default_factory=list)
+    # Set if nothing was left to do.
+    imported_at: datetime | None = None
+    # Sentences on what failed other than an instance: the medium itself, or a procedure step.
+    errors: list[str] = field(default_factory=list)
+    is_unreadable: bool = False
+    # Whether the destination failed in a way that time may mend.
+    is_worth_retrying: bool = False
+
+    @property
+    def state(self) -> Literal["finished", "incomplete", "unreadable"]:
+        if self.is_unreadable:
+            return "unreadable"
+        return "incomplete" if self.ledger.failed or self.errors else "finished"
+
+
+@dataclass
+class Imported:
+    destination: str
+    dry_run: bool
+    media: list[ImportedMedium] = field(default_factory=list)
+
+    @property
+    def is_complete(self) -> bool:
+        return all(medium.state == "finished" for medium in self.media)
