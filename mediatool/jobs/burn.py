@@ -1,6 +1,5 @@
 """Writing a medium to a disc, and proving it by reading the disc back."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from mediatool.jobs.first_session import first_session
 from mediatool.jobs.later_session import later_session
 from mediatool.jobs.session import Session
 from mediatool.progress import SILENT, Progress
+from mediatool.scratch import private_folder
 from mediatool.text import size_text
 from mediatool.volumes import burner
 from mediatool.volumes.burner import Disc, Drive
@@ -119,9 +119,8 @@ def _check_fit(medium: Path, session: Session, drive: Drive, disc: Disc) -> None
 
 @contextmanager
 def _image_of(make: Callable[[Path], Path]) -> Iterator[BinaryIO]:
-    scratch = Path(tempfile.gettempdir())
-    with writing_to(scratch), tempfile.TemporaryDirectory(prefix="mediatool-") as folder:
-        draft = Path(folder, "disc.iso")
+    with private_folder() as folder, writing_to(folder):
+        draft = folder / "disc.iso"
         with make(draft).open("rb", buffering=0) as image:
             # From here on not even a kill leaves the draft behind, where the system allows this.
             with suppress(PermissionError):

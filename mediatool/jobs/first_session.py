@@ -1,6 +1,5 @@
 """What goes on an empty disc: an image as it is, a file-set's files, or a new file-set."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from mediatool.fileset.profile_files import DEFAULT_PROFILE
 from mediatool.jobs.authoring import Author, Authoring
 from mediatool.jobs.session import Counts, Session, copied_item, drafting
 from mediatool.progress import Progress
+from mediatool.scratch import private_folder
 from mediatool.volumes.burner import Disc
 from mediatool.volumes.disc import is_one_track
 from mediatool.volumes.volume import Volume
@@ -84,8 +84,8 @@ def _copied(
 
 def _authored(volume: Volume, profile: str, progress: Progress) -> Session:
     options = Authoring(profile=profile, capacity=_ANY_SIZE)
-    with tempfile.TemporaryDirectory() as empty:
-        planner = Author(Path(empty, "disc.iso"), replace(options, dry_run=True), (), progress)
+    with private_folder() as folder:
+        planner = Author(folder / "disc.iso", replace(options, dry_run=True), (), progress)
         collection = collect([read_volume(volume, "outside", planner.wanted, progress)])
         planned = planner.write(collection, keep_marks=True)
 

@@ -1,6 +1,5 @@
 """A file that xorriso takes for a drive."""
 
-import tempfile
 from dataclasses import replace
 
 import pytest
@@ -35,10 +34,8 @@ class Drive:
 
 
 @pytest.fixture
-def drive(tmp_path, monkeypatch):
-    """Also insists that nothing stays in the temporary folder."""
+def drive(tmp_path, home, monkeypatch):
+    """Also insists that no draft stays behind."""
     program("xorriso")
-    (scratch := tmp_path / "scratch").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     yield Drive(tmp_path / "the drive", monkeypatch)
-    assert list(scratch.iterdir()) == []
+    assert list(home.glob("scratch/*")) == []

@@ -191,11 +191,12 @@ def test_a_disc_is_not_burned_over_its_own_source(drive, loose):
 
 def test_only_an_optical_drive_is_written_to(drive, loose, tmp_path):
     drive.path.write_bytes(b"precious")
+    (tmp_path / "folder").mkdir()
     for device, cause in (
         (drive.path, "is not an optical drive"),
-        (tmp_path / "scratch", "is not an optical drive"),
+        (tmp_path / "folder", "is not an optical drive"),
         (tmp_path / "absent", "does not exist"),
-        (f"stdio:{tmp_path / 'scratch'}", "takes only a plain file"),
+        (f"stdio:{tmp_path / 'folder'}", "takes only a plain file"),
     ):
         assert cause in mediatool("burn", loose, "--device", device, "--force", status=2).stderr
     assert drive.content == b"precious"
@@ -242,10 +243,10 @@ def test_a_disc_that_was_changed_meanwhile_is_not_written(drive, loose):
 
 
 @pytest.mark.parametrize("stage", ["Verifying", "Burning", "Comparing"])
-def test_an_interruption_leaves_no_draft(drive, loose, stage):
+def test_an_interruption_leaves_no_draft(drive, loose, home, stage):
     def interrupt():
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         burn(loose, f"stdio:{drive.path}", progress=AtStage(stage, interrupt))
-    assert list((drive.path.parent / "scratch").iterdir()) == []
+    assert list((home / "scratch").iterdir()) == []
