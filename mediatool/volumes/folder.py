@@ -11,6 +11,7 @@ from typing import BinaryIO
 from mediatool.durable import WORK_PREFIX
 from mediatool.errors import UnreadableError, cause_of
 from mediatool.faults import Fault
+from mediatool.volumes.folder_change import passed_over
 from mediatool.volumes.names import check_count, check_depth
 from mediatool.volumes.streams import Source, Stream
 from mediatool.volumes.volume import Entry, Volume
@@ -52,8 +53,9 @@ def read_folder(folder: Path) -> Volume:
     """List a folder. Raises OSError if the folder itself cannot be listed."""
     walk = _Walk(folder)
     walk.visit(str(walk.root), "", 0)
-    walk.entries.sort(key=attrgetter("path"))
-    return Volume(folder, "folder", walk.entries, faults=sorted(walk.faults))
+    hidden = passed_over(folder)
+    entries = sorted((e for e in walk.entries if e.path not in hidden), key=attrgetter("path"))
+    return Volume(folder, "folder", entries, faults=sorted(walk.faults))
 
 
 def _is_link(found: os.DirEntry[str]) -> bool:
