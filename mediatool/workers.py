@@ -106,6 +106,8 @@ class _Worker:
         return answer
 
     def _start(self) -> "subprocess.Popen[bytes]":
+        if getattr(sys, "frozen", False) or not sys.executable:
+            raise MediatoolError("This build of mediatool has no Python to run workers with.")
         pipe, command = subprocess.PIPE, (sys.executable, "-P", "-c", _START)
         try:
             self._process = subprocess.Popen(

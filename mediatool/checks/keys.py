@@ -1,7 +1,7 @@
 """Each record's keys, held against the standard and against its files (PS3.3 F.5)."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from mediatool.checks.structure import file_of, name_of
@@ -10,10 +10,10 @@ from mediatool.faults import Fault
 from mediatool.fileset.directory import Record
 from mediatool.fileset.key_values import has_value, key_value
 from mediatool.fileset.medium import FileSet
-from mediatool.fileset.record_types import RECORD_TYPES, RecordKey
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.record_types import IMAGE, RECORD_TYPES, RecordKey
 from mediatool.instances.dataset import NUMBER_FORMATS, DataSet, Element
 from mediatool.instances.dictionary import TAGS, keyword_of, tags_of
-from mediatool.instances.instance import Instance
 
 _SHARED_GROUPS = TAGS["SharedFunctionalGroupsSequence"]
 # These have checks of their own.
@@ -22,6 +22,7 @@ _IDENTITY = tags_of(
 )
 # Optional since 2020, though we still write it.
 _NEVER_DEMANDED = tags_of("ContentCreatorName")
+_CHECKED_VRS = ("DA", "TM", "IS")
 
 
 class Gap(NamedTuple):
@@ -57,15 +58,20 @@ class Keys:
     def __init__(self, survey: Survey) -> None:
         self.gaps: dict[Gap, Places] = {}
         self._faults: list[Fault] = []
-        self._profiles = survey.profiles
-        tags_for = cache(self._tags_for)
+        # Thousands of records lack the same keys, and are told apart only once.
+        alike: dict[tuple[Gap, ...], Places] = {}
+        tags_for = cache(partial(_tags_for, survey.profiles))
         for fileset, records in survey.records.items():
             for record in records:
                 if record.kind in GROUP_KINDS:
-                    files = survey.below.get(record, [])
+                    files = [example.data for example in survey.below.get(record, [])]
                 else:
-                    files = [survey.listed[record]] if record in survey.listed else []
-                self._judge(fileset, record, tags_for(record.kind), files)
+                    files = [survey.listed[record].data] if record in survey.listed else []
+                lacking = self._judge(fileset, record, tags_for(record.kind), files)
+                alike.setdefault(_gaps(record, lacking, files), []).append((fileset, record))
+        for gaps, places in alike.items():
+            for gap in gaps:
+                self.gaps.setdefault(gap, []).extend(places)
 
     def faults(self) -> Iterator[Fault]:
         """Those that hold under any profile."""
@@ -76,39 +82,24 @@ class Keys:
                     rule = "record-key-omitted" if key.need == "always" else "record-key-missing"
                     yield from gap.faults(rule, [p for p in places if not _is_excused(p[1], key)])
 
-    def _tags_for(self, kind: str) -> list[int]:
-        if kind not in RECORD_TYPES:
-            return []
-        return sorted({key.tag for profile in self._profiles for key in profile.keys_of(kind)})
-
     def _judge(
-        self, fileset: FileSet, record: Record, tags: list[int], files: list[Instance]
-    ) -> None:
+        self, fileset: FileSet, record: Record, tags: frozenset[int], files: list[DataSet]
+    ) -> frozenset[int]:
+        """Compare the keys that have a value, and return the others."""
         data = record.data
-        sources = [instance.header.data for instance in files]
-        first = sources[0] if sources else DataSet()
-        is_simple = len(sources) == 1 and record.kind == "IMAGE" and _SHARED_GROUPS not in first
-        for tag in tags:
-            element = data.get(tag)
-            if element is None and is_simple:
-                in_file = tag in first and _filled(first[tag])
-                gap = Gap(record.kind, tag, True, in_file, in_file)
-            elif element is None or not _filled(element):
-                in_file, in_shared = (_any_has(sources, tag, shared) for shared in (False, True))
-                gap = Gap(record.kind, tag, element is None, in_file, in_shared)
-            else:
-                if element[0] in ("DA", "TM", "IS") or element != first.get(tag):
-                    self._compare(fileset, record, tag, sources)
-                continue
-            self.gaps.setdefault(gap, []).append((fileset, record))
+        valued = [tag for tag in tags.intersection(data) if _filled(data[tag])]
+        for tag in valued:
+            element = data[tag]
+            if not (files and files[0].get(tag) == element and _is_well_formed(element)):
+                self._compare(fileset, record, tag, files)
+        return tags.difference(valued)
 
     def _compare(self, fileset: FileSet, record: Record, tag: int, sources: list[DataSet]) -> None:
         data, key = record.data, RecordKey(tag, "valued")
         vr, value = data[tag]
         if not isinstance(value, bytes):
             return
-        tidy = key_value(data, key)
-        if vr in ("DA", "TM", "IS") and tidy != (vr, value.strip(b" \0")):
+        if not _is_well_formed((vr, value)):
             message = f'{name_of(record)} has the {keyword_of(tag)} "{data.text(tag)}"'
             self._faults.append(Fault("record-key-invalid", message, file_of(fileset, record)))
             return
@@ -121,6 +112,44 @@ class Keys:
                 f'but the file has "{valued[0].text(tag)}"'
             )
             self._faults.append(Fault("record-key-differs", message, file_of(fileset, record)))
+
+
+def _tags_for(profiles: Sequence[Profile], kind: str) -> frozenset[int]:
+    return frozenset(key.tag for profile in profiles for key in profile.keys_of(kind))
+
+
+def _gaps(record: Record, lacking: frozenset[int], files: list[DataSet]) -> tuple[Gap, ...]:
+    empty = lacking.intersection(record.data)
+    if record.kind == IMAGE and len(files) == 1 and _SHARED_GROUPS not in files[0]:
+        own = shared = frozenset(
+            t for t in lacking.intersection(files[0]) if _is_usable(files[0], t)
+        )
+    else:
+        own = frozenset(tag for tag in lacking if _any_has(files, tag, False))
+        shared = frozenset(tag for tag in lacking if _any_has(files, tag, True))
+    return _gaps_from(record.kind, lacking, empty, own, shared)
+
+
+@lru_cache(maxsize=256)
+def _gaps_from(kind: str, *tag_sets: frozenset[int]) -> tuple[Gap, ...]:
+    lacking, empty, own, shared = tag_sets
+    return tuple(Gap(kind, t, t not in empty, t in own, t in shared) for t in sorted(lacking))
+
+
+def _is_usable(file: DataSet, tag: int) -> bool:
+    """Whether the indexer would find a value to copy."""
+    element = file[tag]
+    return _any_has([file], tag, False) if element[0] in _CHECKED_VRS else _filled(element)
+
+
+def _is_well_formed(element: Element) -> bool:
+    vr, value = element
+    return vr not in _CHECKED_VRS or not isinstance(value, bytes) or _is_tidy(vr, value)
+
+
+@lru_cache(maxsize=4096)
+def _is_tidy(vr: str, value: bytes) -> bool:
+    return key_value(DataSet({0: (vr, value)}), RecordKey(0, "valued")) == (vr, value.strip(b" \0"))
 
 
 def _filled(element: Element) -> bool:

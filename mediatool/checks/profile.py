@@ -12,6 +12,8 @@ from mediatool.faults import Fault
 from mediatool.fileset import protect
 from mediatool.fileset.capacity import CAPACITIES
 from mediatool.fileset.directory import Record
+from mediatool.fileset.medium import Medium
+from mediatool.fileset.profile_inference import recorded_profile
 from mediatool.fileset.profiles import PrivateKey, Profile
 from mediatool.fileset.record_types import RECORD_TYPES
 from mediatool.instances.dataset import DataSet
@@ -51,6 +53,8 @@ def judge_profiles(
     common = set.intersection(*({breach.cause for breach in each} for each in able))
     # Many writers leave out the profiles' extra keys, and no reader minds.
     grave = [breach for breach in able[0] if breach.cause in common and breach.cause[0] != "key"]
+    if _is_a_plain_store(survey.medium):
+        grave = []
     faults = [fault for breach in grave for fault in breach.faults("every profile")]
     # Whoever put more on a disc than its profile's medium holds chose a larger blank.
     if faults or any(all(b.cause == ("size",) for b in each) for each in able):
@@ -59,6 +63,12 @@ def judge_profiles(
     example = next(iter(breaches[nearest][0].faults(nearest)))
     message = f"the nearest profile is {nearest}, but {example.message}"
     return [], [Fault("profile-none", message, example.file)]
+
+
+def _is_a_plain_store(medium: Medium) -> bool:
+    """A folder of ours that keeps files as they came, and claims no profile."""
+    claims = [recorded_profile(fileset.directory) for fileset in medium.filesets]
+    return medium.volume.kind == "folder" and claims == [""]
 
 
 def _distance(breaches: list[Breach]) -> tuple[int, ...]:

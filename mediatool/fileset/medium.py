@@ -1,12 +1,12 @@
 """What was found on a medium."""
 
-import os
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
 
 from mediatool.faults import Fault
 from mediatool.fileset.directory import Directory, Record
+from mediatool.fileset.drives import is_on_a_drive
 from mediatool.fileset.selection import Place
 from mediatool.instances.instance import Instance
 from mediatool.instances.threads import cores
@@ -77,9 +77,4 @@ class Medium:
     @property
     def readers(self) -> int:
         """How many processes may read it at once."""
-        return readers_for(self.volume)
-
-
-def readers_for(volume: Volume) -> int:
-    """One for a drive, which seeks slowly and must be read in order; else one for each core."""
-    return cores() if os.path.isdir(volume.location) or os.path.isfile(volume.location) else 1
+        return 1 if is_on_a_drive(self.location) else cores()

@@ -1,24 +1,22 @@
 """The one forgiving reader: the files are the truth, and the index is held against them."""
 
 import os
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from pathlib import Path
 from typing import Literal
 
-from mediatool.faults import Fault
 from mediatool.fileset.directory import Record
-from mediatool.fileset.directory_reader import read_directory
+from mediatool.fileset.links import Links
 from mediatool.fileset.medium import Absence, FileSet, LeftOut, Medium
-from mediatool.fileset.names import Finder, is_index_name, plain_path
+from mediatool.fileset.names import is_index_name
 from mediatool.fileset.people import Person
-from mediatool.fileset.record_types import PATIENT, has_patient
+from mediatool.fileset.record_types import has_patient
 from mediatool.fileset.selection import Place
-from mediatool.instances.dataset import Element
 from mediatool.instances.dictionary import is_service_class, uid_name
-from mediatool.instances.instance import BASIC_KEYS, Instance, scan
+from mediatool.instances.instance import BASIC_KEYS, Instance
 from mediatool.progress import SILENT, Progress
 from mediatool.volumes.reading import open_volume
-from mediatool.volumes.volume import Entry, Volume
+from mediatool.volumes.volume import Volume
 
 # Whose unlisted instances are taken, beyond those of listed patients: nobody's; those that lie
 # outside every file-set's folder, as among a user's own files; or everybody's.
@@ -76,135 +74,8 @@ def read_volume(
     return medium
 
 
-class _Comparison:
-    def __init__(self, medium: Medium) -> None:
-        self.medium = medium
-        self.finder = Finder(medium.volume.entries)
-        self.indexes: list[FileSet] = []
-        self.stray_indexes: set[str] = set()
-        # By the entry's identity, since a ZIP can hold one path twice.
-        self.found: dict[int, Instance] = {}
-        self.listed: dict[int, Record] = {}
-        self.deleted: dict[int, Record] = {}
-        self.people: set[Person] = set()
-
-    def fault(self, rule: str, message: str, file: str) -> None:
-        self.medium.faults.append(Fault(rule, message, file))
-
-    def scan(self, wanted: Container[int], progress: Progress) -> None:
-        pool: dict[Element, Element] = {}
-        progress.begin("Reading", len(self.medium.volume.entries))
-        for entry in self.medium.volume.entries:
-            progress.advance()
-            if is_index_name(entry.path):
-                directory = read_directory(entry)
-                is_named_so = "." not in plain_path(entry.path).rpartition("/")[2]
-                if directory.source or (is_named_so and scan(entry) is None) or entry.damage:
-                    self.indexes.append(FileSet(entry, directory))
-                    continue
-            header = scan(entry, wanted, pool)
-            if header is None:
-                self.medium.other_files.append(entry)
-            elif header.is_index:
-                self.stray_indexes.add(entry.path)
-            else:
-                self.found[id(entry)] = Instance.of(entry, header, self.medium.origin)
-
-    def follow_indexes(self) -> None:
-        medium = self.medium
-        self.indexes.sort(key=lambda f: (f.root.count("/"), f.root, len(f.index.path)))
-        for fileset in self.indexes:
-            outer = [other for other in medium.filesets if fileset.root.startswith(other.root)]
-            if outer and (outer[-1].root == fileset.root or not self.lists_more(fileset)):
-                self.stray_indexes.add(fileset.index.path)
-                continue
-            medium.filesets.append(fileset)
-            medium.faults += fileset.directory.faults
-            self.judge_place(fileset)
-            self.follow(fileset)
-        for path in sorted(self.stray_indexes):
-            self.fault("index-extra", "it is a second index file, not an instance", path)
-        if not medium.filesets and self.found and medium.volume.kind != "file":
-            self.fault("index-missing", "the medium has no DICOMDIR", "DICOMDIR")
-
-    def judge_place(self, fileset: FileSet) -> None:
-        path = fileset.index.path
-        if len(self.medium.filesets) > 1:
-            self.fault("fileset-several", "the medium holds more than one file-set", path)
-        elif fileset.root:
-            self.fault("fileset-not-at-root", "the DICOMDIR is not at the top of the medium", path)
-        self.judge_name(fileset.root + "DICOMDIR", fileset.index)
-
-    def judge_name(self, listed_path: str, entry: Entry) -> None:
-        if entry.path == listed_path:
-            return
-        if plain_path(entry.path) == plain_path(listed_path):
-            self.fault("name-case", f"it should be named {listed_path}", entry.path)
-        else:
-            self.fault("name-mismatch", f"it should be named {listed_path}", entry.path)
-
-    def lists_more(self, fileset: FileSet) -> bool:
-        entries = (self.entry_of(fileset, record) for record in fileset.directory.walk())
-        return any(id(entry) in self.found and id(entry) not in self.listed for entry in entries)
-
-    def entry_of(self, fileset: FileSet, record: Record) -> Entry | None:
-        file_id = record.file_id
-        candidates = self.finder.candidates(fileset.root, file_id) if file_id else []
-        if len(candidates) < 2:
-            return candidates[0] if candidates else None
-        instances = [self.found[id(entry)] for entry in candidates if id(entry) in self.found]
-        instances.sort(key=lambda instance: instance.uid != record.instance_uid)
-        return instances[0].entry if instances else candidates[0]
-
-    def follow(self, fileset: FileSet) -> None:
-        unresolved = []
-        live = set()
-        for record in fileset.directory.walk():
-            live.add(record)
-            if record.kind == PATIENT and record.data.valued("PatientID"):
-                self.people.add(Person.of(record.data))
-            if entry := self.entry_of(fileset, record):
-                self.link(fileset, record, entry)
-            elif record.file_id or record.instance_uid:
-                unresolved.append(record)
-        dead = [r for r in fileset.directory.walk(deleted_too=True) if r not in live and r.file_id]
-        if unresolved or dead:
-            self.seek_by_uid(fileset, unresolved, dead)
-
-    def link(self, fileset: FileSet, record: Record, entry: Entry) -> None:
-        self.judge_name(fileset.root + "/".join(record.file_id), entry)
-        if self.listed.setdefault(id(entry), record) is not record:
-            self.fault("record-duplicate", "more than one record points at it", entry.path)
-            instance = self.found.get(id(entry))
-            if instance and instance.uid == record.instance_uid:
-                self.listed[id(entry)] = record
-
-    def seek_by_uid(self, fileset: FileSet, unresolved: list[Record], dead: list[Record]) -> None:
-        """A file that was renamed beyond recognition is still known by its UID."""
-        spare = {
-            i.uid: i.entry for key, i in self.found.items() if key not in self.listed and i.uid
-        }
-        for record in unresolved:
-            if entry := spare.pop(record.instance_uid, None):
-                self.link(fileset, record, entry)
-            else:
-                self.miss(fileset.root, record, "is listed in the index but is not on the medium")
-        for record in dead:
-            entry = self.entry_of(fileset, record) or spare.get(record.instance_uid)
-            instance = self.found.get(id(entry))
-            if instance and record.instance_uid in (instance.uid, ""):
-                self.deleted[id(entry)] = record
-            file = fileset.root + "/".join(record.file_id)
-            self.fault("record-deleted", "its record is marked as deleted", file)
-
-    def miss(self, root: str, record: Record, reason: str) -> None:
-        file = root + "/".join(record.file_id) or record.instance_uid
-        sop_class = record.data.text("ReferencedSOPClassUIDInFile")
-        absence = Absence.NOT_STORABLE if is_service_class(sop_class) else Absence.MISSING
-        self.medium.left_out.append(
-            LeftOut(file, absence, reason, Place.of_record(record), None, record)
-        )
-        self.fault("file-missing", f"it {reason}", file)
+class _Comparison(Links):
+    """Sorts the files into those that are taken and those that are left out."""
 
     def sort_out(self, unlisted: Unlisted) -> None:
         medium = self.medium
@@ -240,8 +111,6 @@ class _Comparison:
                 medium.instances.append(instance)
                 if record:
                     medium.records[instance] = record
-        for record in self.overwritten():
-            self.miss("", record, "holds another instance than the one that the index lists")
 
     def absence(
         self, instance: Instance, record: Record | None, judges: list[FileSet], unlisted: Unlisted
@@ -272,17 +141,6 @@ class _Comparison:
         namesakes = [other for other in self.people if other.id == person.id]
         dated = [other for other in namesakes if other.birth_date and person.birth_date]
         return any(person.could_be(other) for other in dated or namesakes)
-
-    def overwritten(self) -> Iterator[Record]:
-        """Records whose file is a copy of another listed instance, so that theirs is gone."""
-        records = self.medium.records
-        odd = [
-            (i, record) for i, record in records.items() if record.instance_uid not in (i.uid, "")
-        ]
-        if odd:
-            present = {instance.uid for instance in self.found.values()}
-            listed = {record.instance_uid for record in self.listed.values()}
-            yield from (r for i, r in odd if i.uid in listed and r.instance_uid not in present)
 
 
 def _can_judge(fileset: FileSet) -> bool:

@@ -1,0 +1,180 @@
+"""Finding the indexes on a volume, and the file that each of their records means."""
+
+from collections.abc import Container
+
+from mediatool.faults import Fault
+from mediatool.fileset.directory import Record
+from mediatool.fileset.directory_reader import read_directory
+from mediatool.fileset.medium import Absence, FileSet, LeftOut, Medium
+from mediatool.fileset.names import Finder, is_index_name, plain_path
+from mediatool.fileset.people import Person
+from mediatool.fileset.record_types import PATIENT
+from mediatool.fileset.selection import Place
+from mediatool.instances.dataset import Element
+from mediatool.instances.dictionary import is_service_class
+from mediatool.instances.instance import Instance, scan
+from mediatool.progress import Progress
+from mediatool.volumes.volume import Entry
+
+
+class Links:
+    """Fills in a medium's file-sets, and learns which record stands for which file."""
+
+    def __init__(self, medium: Medium) -> None:
+        self.medium = medium
+        self.finder = Finder(medium.volume.entries)
+        self.indexes: list[FileSet] = []
+        self.stray_indexes: set[str] = set()
+        # By the entry's identity, since a ZIP can hold one path twice.
+        self.found: dict[int, Instance] = {}
+        self.listed: dict[int, Record] = {}
+        self.deleted: dict[int, Record] = {}
+        self.people: set[Person] = set()
+
+    def fault(self, rule: str, message: str, file: str) -> None:
+        self.medium.faults.append(Fault(rule, message, file))
+
+    def scan(self, wanted: Container[int], progress: Progress) -> None:
+        medium = self.medium
+        pool: dict[Element, Element] = {}
+        progress.begin("Reading", len(medium.volume.entries))
+        for entry in medium.volume.entries:
+            progress.advance()
+            if is_index_name(entry.path) and self.take_as_index(entry):
+                continue
+            header = scan(entry, wanted, pool)
+            if header is None:
+                medium.other_files.append(entry)
+            elif header.is_index:
+                self.stray_indexes.add(entry.path)
+            else:
+                self.found[id(entry)] = Instance.of(entry, header, medium.origin)
+
+    def take_as_index(self, entry: Entry) -> bool:
+        """Its name is not enough: DICOMDIR.TXT may be a note, and DICOMDIR an image."""
+        directory = read_directory(entry)
+        is_named_so = "." not in plain_path(entry.path).rpartition("/")[2]
+        if directory.source or (is_named_so and scan(entry) is None) or entry.damage:
+            self.indexes.append(FileSet(entry, directory))
+            return True
+        return False
+
+    def follow_indexes(self) -> None:
+        medium = self.medium
+        self.indexes.sort(key=lambda f: (f.root.count("/"), f.root, len(f.index.path)))
+        for fileset in self.indexes:
+            outer = [other for other in medium.filesets if fileset.root.startswith(other.root)]
+            if outer and (outer[-1].root == fileset.root or not self.lists_more(fileset)):
+                self.stray_indexes.add(fileset.index.path)
+                continue
+            medium.filesets.append(fileset)
+            medium.faults += fileset.directory.faults
+            self.judge_place(fileset)
+            self.follow(fileset)
+        for path in sorted(self.stray_indexes):
+            self.fault("index-extra", "it is a second index file, not an instance", path)
+        if not medium.filesets and self.found and medium.volume.kind != "file":
+            self.fault("index-missing", "the medium has no DICOMDIR", "DICOMDIR")
+
+    def judge_place(self, fileset: FileSet) -> None:
+        path = fileset.index.path
+        if len(self.medium.filesets) > 1:
+            self.fault("fileset-several", "the medium holds more than one file-set", path)
+        elif fileset.root:
+            self.fault("fileset-not-at-root", "the DICOMDIR is not at the top of the medium", path)
+        self.judge_name(fileset.root + "DICOMDIR", fileset.index)
+
+    def judge_name(self, listed_path: str, entry: Entry) -> None:
+        if entry.path == listed_path:
+            return
+        if plain_path(entry.path) == plain_path(listed_path):
+            self.fault("name-case", f"it should be named {listed_path}", entry.path)
+        else:
+            self.fault("name-mismatch", f"it should be named {listed_path}", entry.path)
+
+    def lists_more(self, fileset: FileSet) -> bool:
+        entries = (self.entry_of(fileset, record) for record in fileset.directory.walk())
+        return any(id(entry) in self.found and id(entry) not in self.listed for entry in entries)
+
+    def entry_of(self, fileset: FileSet, record: Record) -> Entry | None:
+        file_id = record.file_id
+        candidates = self.finder.candidates(fileset.root, file_id) if file_id else []
+        if len(candidates) < 2:
+            return candidates[0] if candidates else None
+        instances = [self.found[id(entry)] for entry in candidates if id(entry) in self.found]
+        instances.sort(key=lambda instance: instance.uid != record.instance_uid)
+        return instances[0].entry if instances else candidates[0]
+
+    def follow(self, fileset: FileSet) -> None:
+        entries = {record: self.entry_of(fileset, record) for record in fileset.directory.walk()}
+        displaced = self.displaced(entries)
+        unresolved = {}
+        for record, entry in entries.items():
+            if record.kind == PATIENT and record.data.valued("PatientID"):
+                self.people.add(Person.of(record.data))
+            if record in displaced:
+                unresolved[record] = "holds another instance than the one that the index lists"
+            elif entry:
+                self.link(fileset, record, entry)
+            elif record.file_id or record.instance_uid:
+                unresolved[record] = "is listed in the index but is not on the medium"
+        every = fileset.directory.walk(deleted_too=True)
+        dead = [record for record in every if record not in entries and record.file_id]
+        if unresolved or dead:
+            self.seek_by_uid(fileset, unresolved, dead)
+
+    def displaced(self, entries: dict[Record, Entry | None]) -> set[Record]:
+        """Records whose file is plainly some other instance, so that theirs is elsewhere or gone.
+
+        Where most UIDs differ, the files were given new ones after they were indexed.
+        """
+        files = {
+            r: self.found[id(entry)] for r, entry in entries.items() if id(entry) in self.found
+        }
+        odd = {r: i for r, i in files.items() if i.uid and r.instance_uid not in (i.uid, "")}
+        listed = {record.instance_uid for record in entries} if odd else set()
+        is_current = 2 * len(odd) <= len(files)
+        return {
+            record
+            for record, instance in odd.items()
+            if instance.uid in listed
+            or (is_current and Place.of_record(record).series not in (instance.series_uid, ""))
+        }
+
+    def link(self, fileset: FileSet, record: Record, entry: Entry) -> None:
+        self.judge_name(fileset.root + "/".join(record.file_id), entry)
+        if self.listed.setdefault(id(entry), record) is not record:
+            self.fault("record-duplicate", "more than one record points at it", entry.path)
+
+    def seek_by_uid(
+        self, fileset: FileSet, unresolved: dict[Record, str], dead: list[Record]
+    ) -> None:
+        """A file that was renamed beyond recognition is still known by its UID."""
+        spare = {
+            i.uid: i.entry for key, i in self.found.items() if key not in self.listed and i.uid
+        }
+        present = {i.uid for key, i in self.found.items() if key in self.listed} - {""}
+        for record, reason in unresolved.items():
+            if entry := spare.pop(record.instance_uid, None):
+                self.link(fileset, record, entry)
+            elif record.instance_uid in present:
+                message = "it is not there, and another record lists the same instance"
+                self.fault("record-duplicate", message, fileset.root + "/".join(record.file_id))
+            else:
+                self.miss(fileset.root, record, reason)
+        for record in dead:
+            entry = self.entry_of(fileset, record) or spare.get(record.instance_uid)
+            instance = self.found.get(id(entry))
+            if instance and record.instance_uid in (instance.uid, ""):
+                self.deleted[id(entry)] = record
+            file = fileset.root + "/".join(record.file_id)
+            self.fault("record-deleted", "its record is marked as deleted", file)
+
+    def miss(self, root: str, record: Record, reason: str) -> None:
+        file = root + "/".join(record.file_id) or record.instance_uid
+        sop_class = record.data.text("ReferencedSOPClassUIDInFile")
+        absence = Absence.NOT_STORABLE if is_service_class(sop_class) else Absence.MISSING
+        self.medium.left_out.append(
+            LeftOut(file, absence, reason, Place.of_record(record), None, record)
+        )
+        self.fault("file-missing", f"it {reason}", file)
