@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from mediatool.fileset.people import Person
 from mediatool.fileset.record_types import has_patient
+from mediatool.fileset.selection import Place
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.dictionary import TAGS, tags_of
 from mediatool.instances.instance import BASIC_KEYS, Instance
@@ -72,10 +73,14 @@ _KEYWORDS = {TAGS[keyword]: keyword for keyword in _DERIVATIONS}
 class Catalogue:
     """One thread at a time may add; any number may search meanwhile."""
 
-    def __init__(self, instances: Iterable[Instance] = ()) -> None:
+    def __init__(self, instances: Iterable[Instance] = (), losses: Iterable[Place] = ()) -> None:
+        # Of the instances that belong here but are missing or damaged.
+        self.losses = list(losses)
         self.patients: list[Entity] = []
         # By UID, those that no query reaches included.
         self.instances: dict[str, Instance] = {}
+        # The syntaxes that each SOP class is held in.
+        self.syntaxes: dict[str, frozenset[str]] = {}
         self._entities: dict[tuple[str, ...], Entity] = {}
         self._birth_dates: dict[str, str] = {}
         for instance in instances:
@@ -84,6 +89,8 @@ class Catalogue:
     def add(self, instance: Instance) -> None:
         if self.instances.setdefault(instance.uid, instance) is not instance:
             return
+        held = self.syntaxes.get(instance.sop_class, frozenset())
+        self.syntaxes[instance.sop_class] = held | {instance.syntax}
         if not is_placed(instance):
             return
         person = Person.of(instance.data)

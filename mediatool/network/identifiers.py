@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from mediatool.instances.charsets import LATIN_1, TEXT_VRS, UTF_8, is_plain
 from mediatool.instances.dataset import CHARACTER_SET, DataSet
@@ -77,17 +78,32 @@ def put_texts(data: DataSet, texts: Mapping[int, str], *charsets: str) -> None:
             return
 
 
-def instances_asked_for(identifier: DataSet, model: Model, catalogue: Catalogue) -> list[Instance]:
+class Asked(NamedTuple):
+    instances: list[Instance]
+    # The UIDs of those that the medium should hold too, and does not.
+    lost: list[str]
+
+
+def asked_for(identifier: DataSet, model: Model, catalogue: Catalogue) -> Asked:
     """Of a C-MOVE or C-GET. Only the unique keys count, and a wildcard is no wildcard in them."""
     level = _level(identifier, model)
-    tests: dict[int, Test] = {}
-    for keyword in map(UNIQUE_KEYS.__getitem__, LEVELS[: LEVELS.index(level) + 1]):
-        if identifier.valued(keyword):
-            values = {value.strip(" \0") for value in identifier.text(keyword).split("\\")}
-            tests[TAGS[keyword]] = values.__contains__
-    if TAGS[UNIQUE_KEYS[level]] not in tests:
+    depth = LEVELS.index(level)
+    keys = [TAGS[UNIQUE_KEYS[each]] for each in LEVELS[: depth + 1]]
+    if not identifier.valued(keys[-1]):
         raise IdentifierError(f"A retrieval at {level} level needs a {UNIQUE_KEYS[level]}")
-    return [i for entity in catalogue.search(LEVELS.index(level), tests) for i in entity.instances]
+    values = {
+        tag: {value.strip(" \0") for value in identifier.text(tag).split("\\")} - {""}
+        for tag in keys
+        if identifier.valued(tag)
+    }
+    entities = catalogue.search(depth, {tag: values[tag].__contains__ for tag in values})
+    lost = (
+        place.instance
+        for place in catalogue.losses
+        if all(place[n] in values[tag] for n, tag in enumerate(keys) if tag in values)
+        if place.instance not in catalogue.instances
+    )
+    return Asked([i for entity in entities for i in entity.instances], list(dict.fromkeys(lost)))
 
 
 def _level(identifier: DataSet, model: Model) -> str:

@@ -1,0 +1,86 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mediatool.cli import network_options, options, output, query_options
+from mediatool.cli.bars import progress_shown
+from mediatool.text import counted
+
+if TYPE_CHECKING:
+    from mediatool.jobs.authoring import Authoring
+    from mediatool.jobs.export import Exported
+    from mediatool.network.query import Query
+
+
+@click.command("export")
+@click.option("--from", "node", required=True, metavar="NODE",
+              help="The PACS: AET@HOST:PORT, or a name from the configuration.")  # fmt: skip
+@click.option("-o", "--output", "target", required=True, type=options.PATH, metavar="OUT",
+              help="A folder, or a name that ends in .iso or .zip.")  # fmt: skip
+@query_options.query
+@options.flag("--all-patients", "Go on although the studies are of several patients.")
+@query_options.model
+@network_options.aet
+@click.option("--listen", metavar="[HOST:]PORT",
+              help="Retrieve by C-MOVE, to this address. Default: C-GET.")  # fmt: skip
+@click.option("--device", metavar="DEVICE",
+              help="Burn OUT in this drive. With --force, a used disc is erased.")  # fmt: skip
+@options.authoring
+@options.as_json
+def command(
+    node: str, target: Path, wanted: "Query", authoring: "Authoring", as_json: bool, **choices: Any
+) -> int:
+    """Make a patient's disc from a PACS.
+
+    What arrives is held against what the PACS listed, and what is missing is asked for again.
+    Unless every instance has arrived, nothing is written. A dry run retrieves nothing.
+
+    \b
+    Example:
+      mediatool export --from pacs --patient 12345 -o disc.iso --web
+    """
+    from mediatool.jobs.export import export
+
+    with progress_shown() as progress:
+        exported = export(node, wanted, target, authoring, progress=progress, **choices)
+    if as_json:
+        output.print_json(_json(exported))
+    else:
+        _say(exported, target)
+    burned = exported.burned
+    return 1 if exported.created.ledger.failed or (burned and burned.ledger.failed) else 0
+
+
+def _json(exported: "Exported") -> dict[str, Any]:
+    from mediatool.cli.commands.burn import burned_json
+    from mediatool.cli.created import created_json
+
+    document = created_json(exported.created)
+    document["counts"] |= {"listed": exported.listed, "retrieved": exported.retrieved}
+    return {
+        "node": exported.node,
+        "method": exported.method or None,
+        "studies": exported.studies,
+        **document,
+        "burned": burned_json(exported.burned) if exported.burned else None,
+    }
+
+
+def _say(exported: "Exported", target: Path) -> None:
+    from mediatool.cli.accounts import tell_ledger
+    from mediatool.cli.commands.burn import say_burned
+    from mediatool.cli.created import say_created
+    from mediatool.cli.matches import say_matches
+
+    created = exported.created
+    say_matches(exported.studies, "study")
+    if created.dry_run:
+        tell_ledger(created.ledger)
+        amount = counted(exported.listed, "instance") if exported.listed else "these"
+        output.say(f"Would retrieve {amount} and write {target} ({created.profile}).", "good")
+        return
+    output.say(f"Retrieved {counted(exported.retrieved, 'instance')} by {exported.method}.")
+    say_created(created)
+    if exported.burned:
+        say_burned(exported.burned)

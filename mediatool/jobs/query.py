@@ -1,0 +1,73 @@
+"""Listing what a PACS holds."""
+
+from dataclasses import dataclass
+
+from mediatool.errors import CannotStartError
+from mediatool.network.finding import Finder, Match
+from mediatool.network.models import MODELS, SERIES, Model
+from mediatool.network.nodes import find_node
+from mediatool.network.query import Query, Walk
+
+DEFAULT_LIMIT = 500
+
+
+@dataclass(frozen=True)
+class Queried:
+    node: str
+    level: str
+    # Each with the values of the levels above it, by keyword.
+    matches: list[Match]
+    # Whether there are more than the limit let through.
+    truncated: bool
+    warnings: list[str]
+
+
+def query(
+    node: str,
+    wanted: Query | None = None,
+    *,
+    level: str = "study",
+    model: str = "study",
+    limit: int | None = DEFAULT_LIMIT,
+    aet: str | None = None,
+) -> Queried:
+    """List a node's studies, or their series or instances."""
+    wanted = wanted or Query()
+    if level not in ("study", "series", "instance"):
+        raise CannotStartError(f"--level {level} must be study, series or instance.")
+    if level == "study" and (wanted.series or wanted.instances):
+        level = "series"
+    if wanted.instances:
+        level = "instance"
+    with Finder(find_node(node, aet), model_for(model, level != "study")) as finder:
+        walk = Walk(finder, wanted, limit)
+        matches = walk.studies()
+        if level != "study":
+            matches = _below(walk, matches, level == "instance")
+    return Queried(node, level, matches, walk.is_truncated, walk.warnings)
+
+
+def model_for(name: str, needs_series: bool) -> Model:
+    if name not in MODELS:
+        raise CannotStartError(f"--model {name} must be one of {', '.join(MODELS)}.")
+    if needs_series and SERIES not in MODELS[name].levels:
+        raise CannotStartError(
+            f"{MODELS[name].title} knows no series or instances; choose another --model."
+        )
+    return MODELS[name]
+
+
+def _below(walk: Walk, studies: list[Match], to_instances: bool) -> list[Match]:
+    had_more, walk.is_truncated = walk.is_truncated, False
+    found: list[Match] = []
+    for study in studies:
+        for series in walk.series(
+            study, walk.modalities, None if to_instances else walk.room(found)
+        ):
+            found += walk.instances(series, walk.room(found)) if to_instances else [series]
+            if to_instances and walk.is_truncated:
+                break
+        if walk.is_truncated:
+            break
+    walk.is_truncated |= had_more
+    return found
