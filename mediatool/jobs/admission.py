@@ -20,8 +20,12 @@ class Admission:
     instances: list[Instance] = field(default_factory=list)
     # By the UID of the instance that takes their place.
     replaced: dict[str, list[Record]] = field(default_factory=dict)
-    # How many are there already, with the same content.
-    present: int = 0
+    # The UIDs of those that are there already, with the same content.
+    present_uids: set[str] = field(default_factory=set)
+
+    @property
+    def present(self) -> int:
+        return len(self.present_uids)
 
 
 def admit(revision: Revision, collection: Collection, force: bool) -> Admission:
@@ -36,7 +40,7 @@ def admit(revision: Revision, collection: Collection, force: bool) -> Admission:
         held = next(filter(None, map(revision.instance_of, records)), None)
         try:
             if held and same_content(held, instance, collection.edits.get(instance)):
-                admission.present += 1
+                admission.present_uids.add(instance.uid)
             elif refusal := _refusal(records, held is not None and not force):
                 collection.ledger.fail(instance, refusal)
             else:

@@ -125,6 +125,8 @@ def _choices(profile: Profile, instance: Instance, compress: bool) -> Iterator[s
     own, lossless = instance.syntax, profile.lossless_syntax
     is_kept = own not in syntaxes.NATIVE and profile.permits_syntax(instance.sop_class, own)
     wishes = [own, syntaxes.EXPLICIT, *profile.syntaxes_for(instance.sop_class)]
+    if own == syntaxes.DEFLATED and not instance.header.well_encoded:
+        del wishes[0]  # it must be encoded anew, and we do not deflate
     if compress and lossless and not is_kept:
         wishes.insert(0, lossless)
     return (syntax for syntax in wishes if profile.permits_syntax(instance.sop_class, syntax))

@@ -12,6 +12,7 @@ from mediatool.fileset.medium_reader import read_volume
 from mediatool.fileset.protect import guarding_mark, marked_uids, record_uid
 from mediatool.fileset.record_types import PATIENT
 from mediatool.fileset.selection import Place, Selection
+from mediatool.instances.dictionary import is_service_class
 from mediatool.instances.instance import Instance, scan
 from mediatool.jobs.revision import Revision
 from mediatool.jobs.update import Updated, revising
@@ -40,6 +41,8 @@ def holdings(revision: Revision, medium: Medium) -> list[Holding]:
         if record.file_id or not record.children:
             key = id(revision.entry_of(record))
             place, instance = files.get(key, (Place.of_record(record), None))
+            if instance and is_service_class(instance.sop_class):  # it need not name its patient
+                place = Place.of_record(record)
             found.append(Holding(place, record, instance))
             listed.add(key)
     return found + [Holding(p, None, i) for key, (p, i) in files.items() if key not in listed]
@@ -61,6 +64,7 @@ def remove(
         content = read_volume(rewriter.volume, "all", progress=progress)
         everything = holdings(revision, content)
         picked = selection.pick(everything, lambda holding: holding.place)
+        _check_agreement(medium, everything, {holding.place.patient for holding in picked})
         patients = [r for r in revision.directory.walk(deleted_too=True) if r.kind == PATIENT]
         marked, before = marked_uids([revision.directory]), set(revision.directory.walk(True))
         for holding in picked:
@@ -80,6 +84,22 @@ def remove(
     return Updated(
         medium, revision.profile.name, revision.ledger, removed=len(uids), dry_run=dry_run
     )
+
+
+def _check_agreement(medium: Path, everything: list[Holding], patients: set[str]) -> None:
+    """Where index and file name different things, either a trace would stay or too much go."""
+    for place, record, instance in everything:
+        if record is None or instance is None or not all(r.in_use for r in record.lineage()):
+            continue
+        listed = Place.of_record(record)
+        differs = listed.instance not in (place.instance, "") or (
+            instance.data.valued("PatientID") and listed.patient not in (place.patient, "")
+        )
+        if differs and not patients.isdisjoint((place.patient, listed.patient)):
+            raise CannotStartError(
+                f"Nothing was removed from {medium}, as its index is wrong about "
+                f"{instance.entry.path}; `mediatool repair` writes a sound copy."
+            )
 
 
 def _check_unprotected(medium: Path, holding: Holding, marked: set[str]) -> None:

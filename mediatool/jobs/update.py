@@ -16,6 +16,7 @@ from mediatool.fileset.profile_files import find_profile
 from mediatool.fileset.profile_inference import permits_records
 from mediatool.fileset.profiles import Profile
 from mediatool.fileset.selection import EVERYTHING, Selection
+from mediatool.instances import syntaxes
 from mediatool.instances.conversion import Rendition
 from mediatool.instances.instance import Instance
 from mediatool.jobs.admission import Admission, admit
@@ -51,11 +52,15 @@ class Updated:
     added: int = 0
     replaced: int = 0
     # There already, with the same content.
-    present: int = 0
+    present_uids: frozenset[str] = frozenset()
     removed: int = 0
     # Fit instances that were not added, because others were unfit.
     withheld: int = 0
     dry_run: bool = False
+
+    @property
+    def present(self) -> int:
+        return len(self.present_uids)
 
 
 @contextmanager
@@ -114,7 +119,9 @@ def add(
             fitted = fitter.prove(fitted, progress, every)
         if not is_blocked():
             fitted = rewriter.fetch(fitted, revision)
-        updated = Updated(medium, profile.name, ledger, present=admission.present)
+        updated = Updated(
+            medium, profile.name, ledger, present_uids=frozenset(admission.present_uids)
+        )
         if is_blocked():
             return replace(updated, withheld=len(fitted), dry_run=options.dry_run)
         replaced = _join(revision, admission, fitted, options.icons)
@@ -155,7 +162,7 @@ def import_to_folder(
                 "`mediatool create` makes a conformant medium of it"
             )
         rewriter.write(revision)
-    counts = len(fitted), replaced, admission.present
+    counts = len(fitted), replaced, frozenset(admission.present_uids)
     return Updated(folder, "" if unfit else profile.name, ledger, *counts, dry_run=dry_run)
 
 
@@ -197,6 +204,8 @@ def _as_stored(collection: Collection, instances: Sequence[Instance]) -> Iterato
         if faults and not edit and all(rule != "meta-missing" for rule, _ in faults):
             instance = replace(instance, header=replace(instance.header, faults=()))
         rendition = Rendition(instance, instance.syntax, edit)
+        if instance.syntax == syntaxes.DEFLATED and not rendition.keeps_data:
+            rendition = Rendition(instance, syntaxes.EXPLICIT, edit)  # we do not deflate
         try:
             yield Fitted(rendition, None if edit else rendition.file_size())
         except UnreadableError as error:
@@ -205,5 +214,5 @@ def _as_stored(collection: Collection, instances: Sequence[Instance]) -> Iterato
 
 def _meets(profile: Profile, fitted: Fitted) -> bool:
     instance = fitted.instance
-    is_permitted = profile.permits_syntax(instance.sop_class, instance.syntax)
+    is_permitted = profile.permits_syntax(instance.sop_class, fitted.rendition.syntax)
     return is_permitted and not profile.content_breach(instance)
