@@ -16,7 +16,7 @@ HOST = "127.0.0.1"
 # DCMTK leaves Nagle's algorithm on unless it is told so.
 TUNED, AS_INSTALLED = {"TCP_NODELAY": "1"}, {"TCP_NODELAY": "0"}
 # As installed, dcmsend waits 40 ms for each response: eight minutes on all of `many`.
-FEWER = 1200
+FEWER = 300
 
 
 def rows(bench: Bench) -> Iterator[Row]:
@@ -57,8 +57,8 @@ def _into_orthanc(bench: Bench) -> Row:
         settings = {"DicomPort": port, "HttpPort": http_port, "StorageDirectory": folder}
         (config := Path(folder, "config.json")).write_text(json.dumps(settings))
         with _serving(["Orthanc", str(config)], [port, http_port], bench.environment()):
-            ours, theirs = _commands(bench.workload("cd"), port)
-            task, peer = "`import` into Orthanc, `cd`", "`dcmsend`, as installed"
+            ours, theirs = _commands(bench.workload("cd", FEWER), port)
+            task, peer = f"`import` into Orthanc, {FEWER} of `cd`", "`dcmsend`, as installed"
             return bench.compare(task, ours, peer, theirs, environment=AS_INSTALLED, before=empty)
 
 

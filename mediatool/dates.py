@@ -7,6 +7,7 @@ import unicodedata
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 _DAYS_FROM_TODAY = {"yesterday": -1, "today": 0, "tomorrow": 1}
 _ADVICE = "write it as YYYY-MM-DD"
@@ -21,7 +22,7 @@ def parse_date(text: str) -> str:
     plain = unicodedata.normalize("NFKC", text).strip().lower()
     if plain in _DAYS_FROM_TODAY:
         return _dicom(datetime.date.today() + datetime.timedelta(_DAYS_FROM_TODAY[plain]))
-    plain = _ORDINAL.sub("", _TIME.sub("", plain))
+    plain = _ORDINAL.sub("", _TIME.sub("", _WEEKDAY.sub("", plain)))
     parts = re.findall(r"[0-9]+|[^\W\d年月日]+", plain)
     if len(parts) == 1 and len(plain) == 8 and plain.isdigit():
         parts = [plain[:4], plain[4:6], plain[6:]]

@@ -28,7 +28,7 @@ _KEY_HEADING = re.compile(r"(old|original|outside|source|disc)(patient)?id")
 # What a spreadsheet makes of a long number, and of text that it takes for a number.
 _MANGLED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|#+|#[A-Z/0]+[!?]|#N/A")
 # Western text has few letters beyond ASCII in a row, and no signs such as these in a word.
-_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[^\0-\x7f\w\s’‘“”„–—°]|[¹²³¼½¾ƒ]")
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[^\0-\x7f\w\s’‘“”„–—°]|[¹²³¼½¾ƒ]|\w[‘“”„]\w")
 
 
 class Row(NamedTuple):

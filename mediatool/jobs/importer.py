@@ -160,7 +160,7 @@ class _Run:
                     dry_run=self.options.dry_run,
                     progress=self.importer.progress,
                 )
-                present = () if updated.added else self.assigned
+                present = {i for i in self.assigned if i.uid in updated.present_uids}
             self.tally.count(result, present)
 
     def _shows_edit(self, instance: Instance, collection: Collection) -> bool:

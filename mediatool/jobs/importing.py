@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from mediatool.errors import CannotStartError, MediatoolError
 from mediatool.fileset.collection import Collection, collect
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.medium import LeftOut, Medium
-from mediatool.fileset.medium_reader import Unlisted, open_medium
+from mediatool.fileset.medium_reader import Unlisted, lies_on, open_medium
 from mediatool.fileset.selection import EVERYTHING, Place, Selection
 from mediatool.instances.instance import Instance
 from mediatool.jobs.import_report import write_report
@@ -37,10 +38,11 @@ def import_media(
     each as it ends.
     """
     options = options or Importing()
-    check_report(options, media)
+    check_report(options)
     with ExitStack() as resources:
         importer = Importer(to, options, progress, resources)
         imported = Imported(str(importer.destination), options.dry_run)
+        _keep_off(media, importer.destination, options.report)
         try:
             for path, found in _collections(media, importer, selection, all_files):
                 imported.media.append(import_one(importer, path, found))
@@ -52,14 +54,22 @@ def import_media(
     return imported
 
 
-def check_report(options: Importing, media: Sequence[Path] = ()) -> None:
+def check_report(options: Importing) -> None:
     if (report := options.report) is None:
         return
-    inputs = [os.path.realpath(path) for path in (*media, options.identity_map) if path]
-    if report.suffix.lower() != ".csv" or report.is_dir() or os.path.realpath(report) in inputs:
+    is_map = options.identity_map and lies_on(report, options.identity_map)
+    if report.suffix.lower() != ".csv" or report.is_dir() or is_map:
         raise CannotStartError(f"The report {report} needs a name of its own that ends in .csv.")
     if not os.access(report.parent, os.W_OK):
         raise CannotStartError(f"{report} cannot be written: its folder is absent or read-only.")
+
+
+def _keep_off(media: Sequence[Path], *targets: object) -> None:
+    for target, medium in product(targets, media):
+        if isinstance(target, Path) and lies_on(target, medium):
+            raise CannotStartError(
+                f"{target} would change the medium {medium}; give a place outside it."
+            )
 
 
 def read_medium(importer: Importer, path: Path, all_files: bool) -> Collection | MediatoolError:

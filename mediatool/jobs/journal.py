@@ -43,7 +43,7 @@ _UIDS_PER_QUERY = 500
 
 class Record(NamedTuple):
     uid: str
-    # A digest of whose the instance was and whose it became.
+    # A digest of whose the instance was and whose it became, and its size.
     identity: str
     state: State
     at: int

@@ -33,7 +33,7 @@ def digest(*parts: object) -> str:
 
 
 def identity_keys(assigned: Mapping[Instance, Values]) -> dict[Instance, str]:
-    """The old owner counts too: careless software gives two patients' images one UID."""
+    """The old owner and the size count too: careless software gives two images one UID."""
     known: dict[object, str] = {}
     keys = {}
     for instance, values in assigned.items():
@@ -41,7 +41,7 @@ def identity_keys(assigned: Mapping[Instance, Values]) -> dict[Instance, str]:
         traits = (id(values), instance.study_uid, instance.series_uid, *map(data.raw, _OWNER))
         if traits not in known:
             known[traits] = digest(values, *traits[1:3], *map(data.text, _OWNER))
-        keys[instance] = known[traits]
+        keys[instance] = f"{known[traits]}/{instance.header.end - instance.header.start}"
     return keys
 
 
@@ -83,7 +83,7 @@ class Transfer:
         if foreign := foreign - self.done:
             result.ledger.warn(
                 f"{self.node} was sent {counted(len(foreign), 'instance')} of {result.medium} "
-                "before, under another identity; check which copy it keeps"
+                "before, with other content or under another identity; check which copy it keeps"
             )
 
     @property

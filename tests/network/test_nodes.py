@@ -1,0 +1,67 @@
+import pytest
+
+from mediatool.errors import CannotStartError
+from mediatool.network.nodes import Address, Tls, find_node, local_settings, parse_listen
+
+PACS = '[nodes.pacs]\ntitle = "PACS"\nhost = "pacs.example.org"\nport = 104\n'
+
+
+def test_a_node_that_is_spelled_out():
+    node = find_node("MY PACS@[::1]:104", aet="US")
+    assert (node.title, node.host, node.port, node.local_title) == ("MY PACS", "::1", 104, "US")
+    assert node.associations == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_configured_node(home, encoding):
+    text = (
+        '[local]\ntitle = "DESK"\nlisten = 11113\n' + PACS + 'response_timeout = 9\nca = "ca.pem"'
+    )
+    (home / "config.toml").write_text(text, encoding, newline="\r\n")
+    node = find_node("pacs")
+    assert (node.local_title, node.timeouts.response) == ("DESK", 9)
+    assert node.tls == Tls(ca=home / "ca.pem", verify=True)
+    assert node.address == find_node("PACS@PACS.example.org:104").address
+    assert local_settings().listen == Address("127.0.0.1", 11113)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (PACS + "retrys = 1", r"nodes.pacs.retrys is not a known key \(did you mean retries"),
+        (PACS.replace("104", '"104"'), "nodes.pacs.port must be a whole number"),
+        (PACS.replace("104", "70000"), "nodes.pacs.port must be from 1 to 65535"),
+        (PACS.replace('title = "PACS"', ""), "nodes.pacs.title is missing"),
+        (PACS.replace("PACS", "P" * 17), "nodes.pacs.title must have 1 to 16"),
+        (PACS.replace(".org", ".org:104"), "nodes.pacs.host must be"),
+        (PACS + "connect_timeout = nan", "nodes.pacs.connect_timeout must be from"),
+        (PACS + 'warnings = "ok"', "nodes.pacs.warnings must be one of success, failure"),
+        ('[nodes.pacs]\nurl = "pacs/dicom-web"', "nodes.pacs.url must be like"),
+        ('[local]\nlisten = "all"', "local.listen must be"),
+        ("[nodes]\npacs = 1", "nodes.pacs must be a table"),
+    ],
+)
+def test_a_mistake_is_reported_by_its_key(home, text, words):
+    (home / "config.toml").write_text(text)
+    with pytest.raises(CannotStartError, match=words):
+        find_node("pacs")
+
+
+def test_what_is_no_node(home):
+    (home / "config.toml").write_text(PACS)
+    with pytest.raises(CannotStartError, match="did you mean pacs"):
+        find_node("pcs")
+    with pytest.raises(CannotStartError, match="AET@HOST:PORT"):
+        find_node("PACS@104")
+    with pytest.raises(CannotStartError, match="needs a DICOM node"):
+        find_node("https://pacs.example.org/dicom-web")
+    with pytest.raises(CannotStartError, match="no password") as refusal:
+        find_node("https://me:secret@pacs.example.org/", web=True)
+    assert "secret" not in str(refusal.value)
+
+
+def test_we_listen_on_loopback_unless_told_otherwise():
+    assert parse_listen("104").is_loopback
+    assert not parse_listen("0.0.0.0:104").is_loopback
+    with pytest.raises(CannotStartError):
+        parse_listen("0")

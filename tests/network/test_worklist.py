@@ -1,0 +1,59 @@
+import time
+
+import pytest
+from pydicom import Dataset
+
+from mediatool.network.worklist import WORKLIST
+from tests.support.cli import mediatool
+from tests.support.importing import disc
+from tests.support.peers import scripted
+
+
+def entry(**keys):
+    data = Dataset()
+    data.update(keys)
+    return 0xFF00, data
+
+
+def test_the_query_is_cancelled_past_the_limit():
+    cancelled = []
+
+    def find(event):
+        yield from (entry(PatientID=str(n)) for n in range(3))
+        deadline = time.monotonic() + 20
+        while not cancelled and time.monotonic() < deadline:
+            cancelled.extend([True] * event.is_cancelled)
+            time.sleep(0.005)
+        yield 0xFE00, None
+
+    with scripted([WORKLIST], c_find=find) as peer:
+        found = mediatool("worklist", peer, "--limit", 2, "--json", status=1).json
+    assert found == {"entries": [{"PatientID": "0"}, {"PatientID": "1"}], "truncated": True}
+    assert cancelled
+
+
+def test_names_travel_in_their_character_sets():
+    asked = []
+
+    def find(event):
+        asked.append(event.identifier.PatientName)
+        yield entry(SpecificCharacterSet="\\ISO 2022 IR 87", PatientName="Yamada^Taro=山田^太郎")
+
+    with scripted([WORKLIST], c_find=find) as peer:
+        assert "山田, 太郎" in mediatool("worklist", peer, "--name", "山田, 太").stdout
+    assert asked == ["山田^太*"]
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ([entry(PatientID="1", AccessionNumber="OTHER")], "has no entry with accession number A1"),
+        ([entry(PatientID=n, AccessionNumber="A1") for n in "12"], "do not name one Patient ID"),
+        ([entry(AccessionNumber="A1")], "do not name one Patient ID"),
+        ([entry(PatientID="1", AccessionNumber="A1"), (0xC000, None)], "refused the worklist"),
+    ],
+)
+def test_only_a_certain_entry_gives_an_identity(tmp_path, answers, words):
+    with scripted([WORKLIST], c_find=lambda event: iter(answers)) as peer:
+        options = ("--to", tmp_path / "in", "--worklist", peer, "--accession", "A1")
+        assert words in mediatool("import", disc(tmp_path / "cd"), *options, status=2).stderr
