@@ -51,7 +51,7 @@ def _check_owners(examples: list[Instance]) -> Iterator[Fault]:
         study, series, path = example.study_uid, example.series_uid, example.entry.path
         if not study:
             continue
-        if _are_two_people(owner := owners.setdefault(study, example), example):
+        if are_two_people(owner := owners.setdefault(study, example), example):
             message = (
                 f"study {study} belongs to {Person.of(example.data)} here, "
                 f"and to {Person.of(owner.data)} elsewhere"
@@ -62,7 +62,8 @@ def _check_owners(examples: list[Instance]) -> Iterator[Fault]:
             yield Fault("uid-shared", message, path)
 
 
-def _are_two_people(one: Instance, other: Instance) -> bool:
+def are_two_people(one: Instance, other: Instance) -> bool:
+    """A file with no Patient ID may still be of the person whom the other's ID stands for."""
     first, second = Person.of(one.data), Person.of(other.data)
     if first.id == second.id:
         return False

@@ -1,4 +1,4 @@
-"""The only changes that `repair` makes to a data set: the UIDs without which nothing stores it."""
+"""The only changes that `repair` makes to a data set: UIDs that it lacks or must not keep."""
 
 import hashlib
 from collections.abc import Iterator
@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO
 
+from mediatool.checks.uids import check_repeats
 from mediatool.errors import UnreadableError
+from mediatool.faults import Fault
 from mediatool.fileset.collection import Collection
 from mediatool.fileset.directory import Record
 from mediatool.fileset.medium import Absence, LeftOut, Medium
@@ -23,7 +25,7 @@ _SERIES_TRAITS = ("SeriesNumber", "Modality", "SeriesDescription")
 
 @dataclass(slots=True, eq=False)
 class _Renamed(Instance):
-    """An instance whose file has no UID to know it by."""
+    """An instance under other UIDs than those in its file."""
 
     original: Instance
 
@@ -51,9 +53,22 @@ def _revived(absent: LeftOut) -> Instance | None:
         return None
     listed = absent.record.data if absent.record else DataSet()
     sop_class = old.sop_class or listed.text("ReferencedSOPClassUIDInFile")
-    if not sop_class:
-        return None
     uid = old.uid or listed.text("ReferencedSOPInstanceUIDInFile")
+    return _renamed(old, sop_class, uid) if sop_class else None
+
+
+def part_conflicts(medium: Medium) -> None:
+    """Where different instances share a UID, give the later ones new UIDs, so that none is lost."""
+    parted = {}
+    for old, fault in check_repeats(medium).items():
+        if fault.rule == "uid-conflict" and (new := _renamed(old, old.sop_class, "")):
+            parted[old] = new
+    medium.instances = [parted.get(instance, instance) for instance in medium.instances]
+    medium.records = {parted.get(each, each): record for each, record in medium.records.items()}
+
+
+def _renamed(old: Instance, sop_class: str, uid: str) -> Instance | None:
+    """With no `uid`, the file's bytes decide it. None if they cannot be read."""
     if not uid:
         digest = hashlib.sha256()
         try:
@@ -66,11 +81,11 @@ def _revived(absent: LeftOut) -> Instance | None:
     return _Renamed(old.entry, old.header, old.origin, uid, sop_class, *places, old)
 
 
-def supply_uids(collection: Collection, medium: Medium) -> dict[Instance, dict[str, str]]:
+def supply_uids(collection: Collection, medium: Medium) -> list[Fault]:
     """Give each instance the UIDs that it lacks, the same ones on every run, and say which."""
     is_linked = all(fileset.directory.is_linked for fileset in medium.filesets)
     studies = {i.series_uid: i for i in collection.instances if i.study_uid and i.series_uid}
-    supplied = {}
+    notes: list[Fault] = []
     for instance in collection.instances:
         uids = {"SOPClassUID": instance.sop_class, "SOPInstanceUID": instance.uid}
         if has_patient(instance.sop_class) and not (instance.study_uid and instance.series_uid):
@@ -80,11 +95,18 @@ def supply_uids(collection: Collection, medium: Medium) -> dict[Instance, dict[s
                 "StudyInstanceUID": instance.study_uid,
                 "SeriesInstanceUID": instance.series_uid,
             }
-        if lacking := {key: uid for key, uid in uids.items() if not instance.data.valued(key)}:
-            supplied[instance] = lacking
-            collection.edits[instance] = edit = partial(_put_uids, lacking)
+        if due := {key: uid for key, uid in uids.items() if instance.data.text(key) != uid}:
+            notes += (_note(instance, keyword, uid) for keyword, uid in due.items())
+            collection.edits[instance] = edit = partial(_put_uids, due)
             edit(instance.data)
-    return supplied
+    return notes
+
+
+def _note(instance: Instance, keyword: str, uid: str) -> Fault:
+    if former := instance.data.text(keyword):
+        message = f"it shared the UID {former} with another instance, and was given {uid}"
+        return Fault("uid-conflict", message, instance.entry.path)
+    return Fault("uid-missing", f"it had no {keyword}, and was given {uid}", instance.entry.path)
 
 
 def _place(instance: Instance, record: Record | None, sibling: Instance | None) -> None:

@@ -6,6 +6,7 @@ from mediatool.checks.rules import RULES
 from tests.support.cli import mediatool
 from tests.support.disc import Disc
 from tests.support.mishaps import MISHAPS
+from tests.support.mishaps.register import NEW_UID
 from tests.support.studies import contents, instances_under
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:pydicom")
@@ -33,6 +34,6 @@ def test_it_is_found_and_repaired(tmp_path, monkeypatch, name):
     before, copy = fingerprint(medium), tmp_path / "copy"
     mediatool("repair", medium, "-o", copy, *mishap.options, status=int(mishap.has_loss))
     assert fingerprint(medium) == before
-    assert instances_under(copy).keys() == mishap.saved
+    assert {uid if len(uid) < 30 else NEW_UID for uid in instances_under(copy)} == mishap.saved
     (after,) = mediatool("validate", copy, "--json").json["media"]
     assert not [finding for finding in after["findings"] if RULES[finding["rule"]].mended]

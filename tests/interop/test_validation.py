@@ -62,7 +62,8 @@ def test_an_index_by_dcmtk_meets_the_profile_that_dcmtk_wrote_it_for(tmp_path, f
         ("DICOMDIR-reordered", ""),
         ("DICOMDIR-implicit", "index-syntax"),
         ("DICOMDIR-bigEnd", "index-syntax"),
-        ("DICOMDIR-nooffset", "index-element"),
+        # Its last item claims more bytes than the file has.
+        ("DICOMDIR-nooffset", "index-unreadable"),
     ],
 )
 def test_pydicoms_indexes(tmp_path, index, rules):
@@ -71,7 +72,7 @@ def test_pydicoms_indexes(tmp_path, index, rules):
     shutil.copy(BUNDLED / "dicomdirtests" / index, tmp_path / "DICOMDIR")
     (report,) = validate([tmp_path])
     assert {finding.rule for finding in report.findings} == set(rules.split())
-    assert report.importable == 31
+    assert report.importable + report.unlisted == 31
 
 
 @pytest.mark.parametrize("name", ["no_instance_number", "no_accession_number", "flag_absent"])

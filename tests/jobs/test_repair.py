@@ -126,6 +126,15 @@ def test_a_second_person_under_one_id_can_be_saved_by_themselves(disc):
     assert list(repaired(disc.root, "--instance", VICTIM_UID)[1]) == [VICTIM_UID]
 
 
+@pytest.mark.parametrize("odd", [{"PatientID": "A"}, {"StudyInstanceUID": "1.2"}])
+@pytest.mark.parametrize("indexed", [True, False])
+def test_one_odd_file_does_not_oust_the_rest_of_its_study(disc, odd, indexed):
+    disc.change(disc.files()[0], **odd)
+    if not indexed:
+        disc.index.unlink()
+    assert repaired(disc.root, status=1)[1].keys() == UIDS - {uid_of(1, 1, 1, 1)}
+
+
 def test_all_files_takes_a_stranger(disc):
     disc.add("EXTRA", image(9))
     assert repaired(disc.root, "--all-files")[1].keys() == UIDS | {uid_of(9, 1, 1, 1)}

@@ -8,7 +8,7 @@ from pydicom import uid
 from tests.support import images
 from tests.support.disc import NEIGHBOUR, UIDS, VICTIM, VICTIM_UID
 from tests.support.mishaps.containers import zipped
-from tests.support.mishaps.register import GONE, in_bytes, in_file, mishap
+from tests.support.mishaps.register import GONE, NEW_UID, in_bytes, in_file, mishap
 from tests.support.studies import image, uid_of
 
 # Index against files
@@ -57,9 +57,14 @@ def files_anonymized_after_indexing(disc):
                     PatientName="Anonymous")  # fmt: skip
 
 
-@mishap("file-unlisted uid-conflict", has_loss=True)
+@mishap("file-unlisted uid-conflict", gained=[NEW_UID])
 def two_images_with_one_uid(disc):
     disc.add("EXTRA", image(1, 1, 1, 7, SOPInstanceUID=VICTIM_UID))
+
+
+@mishap("uid-missing", GONE)
+def no_class_and_no_pixels(disc):
+    disc.change(SOPClassUID=None, PixelData=None)
 
 
 @mishap("file-not-storable")

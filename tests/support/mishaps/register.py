@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from tests.support.disc import UIDS, VICTIM_UID, swap_bytes
 
 GONE = frozenset({VICTIM_UID})
+# Stands for one that repair makes up.
+NEW_UID = "new"
 
 
 @dataclass(frozen=True)

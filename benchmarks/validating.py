@@ -1,0 +1,22 @@
+"""Validating a medium, beside a program that only parses its files."""
+
+from collections.abc import Iterator
+
+from benchmarks.harness import MEDIATOOL, Bench, Row, quoted
+
+DUMP = "dcmdump -q -M +sd +r"
+
+
+def rows(bench: Bench) -> Iterator[Row]:
+    for kind, target in (("many", 1.0), ("cd", None)):
+        disc = quoted(bench.indexed(kind))
+        ours, theirs = f"{MEDIATOOL} validate {disc}", f"{DUMP} {disc}"
+        yield bench.compare(f"`validate`, `{kind}`", ours, f"`{DUMP}`", theirs, target)
+
+    source = quoted(bench.workload("cd"))
+    make = f"{MEDIATOOL} create {source} -o disc --profile STD-CTMR-CD --compress >&2"
+    disc = quoted(bench.made("cd-compressed", make) / "disc")
+    ours = f"{MEDIATOOL} validate {disc} --deep"
+    theirs = f"find {disc}/DICOM -type f | xargs -P $(nproc) -I FILE dcmdjpeg FILE /dev/null"
+    task = "`validate --deep`, `cd` in lossless JPEG"
+    yield bench.compare(task, ours, "`dcmdjpeg` on every core", theirs)
