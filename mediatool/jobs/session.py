@@ -12,6 +12,7 @@ from mediatool.errors import MediatoolError, UnreadableError
 from mediatool.fileset.directory import Directory
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.record_types import PATIENT, STUDY
+from mediatool.instances.dictionary import is_service_class
 from mediatool.jobs.outputs import check_room
 from mediatool.jobs.planning import named_failures
 from mediatool.volumes.volume import Entry, Item
@@ -25,8 +26,10 @@ class Counts(NamedTuple):
     @classmethod
     def of(cls, directory: Directory) -> "Counts":
         kinds = Counter(record.kind for record in directory.walk())
-        files = sum(bool(record.file_id) for record in directory.walk())
-        return cls(kinds[PATIENT], kinds[STUDY], files)
+        classes = (
+            r.data.text("ReferencedSOPClassUIDInFile") for r in directory.walk() if r.file_id
+        )
+        return cls(kinds[PATIENT], kinds[STUDY], sum(not is_service_class(uid) for uid in classes))
 
 
 @dataclass(frozen=True)

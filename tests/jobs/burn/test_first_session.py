@@ -11,7 +11,7 @@ from mediatool.volumes.reading import open_volume
 from mediatool.volumes.verifying import ReadBackError
 from tests.support.cli import mediatool
 from tests.support.images import add_session, files_on, folder_of, genisoimage, noise, patch
-from tests.support.programs import run
+from tests.support.programs import real_discs, run
 from tests.support.studies import contents, image, save
 
 
@@ -54,6 +54,11 @@ def test_a_file_set_keeps_all_its_files(drive, loose, tmp_path, form):
     run("7z", "x", f"-o{tmp_path / 'out'}", "-tiso", drive.path)
     assert contents(tmp_path / "out") == contents(folder)
     assert "Volume id: MINE\n" in run("isoinfo", "-d", "-i", drive.path).stdout
+
+
+def test_a_real_disc_s_management_objects_are_not_counted_as_instances(drive):
+    report = drive.burn(real_discs() / "philips-cdgen-dvtk", "--json").json
+    assert report["media"][0]["instances"] == report["counts"]["written"] == 1
 
 
 def test_loose_files_become_a_file_set(drive, loose):
