@@ -1,1 +1,70 @@
-"""Create, check, repair and import DICOM media."""
+"""Create, check, repair and import DICOM media.
+
+The names in `__all__` are the public API; every module below this one is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mediatool.checks.report import Report
+    from mediatool.errors import CannotStartError, MediatoolError
+    from mediatool.fileset.selection import Selection
+    from mediatool.jobs.authoring import Authoring, Created
+    from mediatool.jobs.create import create
+    from mediatool.jobs.imported import Imported, Importing
+    from mediatool.jobs.importing import import_media
+    from mediatool.jobs.listing import Listing, list_medium
+    from mediatool.jobs.removal import remove
+    from mediatool.jobs.repair import Repaired, repair
+    from mediatool.jobs.update import Updated, Updating, add
+    from mediatool.jobs.validate import validate
+    from mediatool.progress import Progress
+
+# Each is imported when it is first used, so that the command line starts quickly.
+_HOMES = {
+    "mediatool.checks.report": ("Report",),
+    "mediatool.errors": ("CannotStartError", "MediatoolError"),
+    "mediatool.fileset.selection": ("Selection",),
+    "mediatool.jobs.authoring": ("Authoring", "Created"),
+    "mediatool.jobs.create": ("create",),
+    "mediatool.jobs.imported": ("Imported", "Importing"),
+    "mediatool.jobs.importing": ("import_media",),
+    "mediatool.jobs.listing": ("Listing", "list_medium"),
+    "mediatool.jobs.removal": ("remove",),
+    "mediatool.jobs.repair": ("Repaired", "repair"),
+    "mediatool.jobs.update": ("Updated", "Updating", "add"),
+    "mediatool.jobs.validate": ("validate",),
+    "mediatool.progress": ("Progress",),
+}
+
+__all__ = [
+    "Authoring",
+    "CannotStartError",
+    "Created",
+    "Imported",
+    "Importing",
+    "Listing",
+    "MediatoolError",
+    "Progress",
+    "Repaired",
+    "Report",
+    "Selection",
+    "Updated",
+    "Updating",
+    "add",
+    "create",
+    "import_media",
+    "list_medium",
+    "remove",
+    "repair",
+    "validate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'mediatool' has no attribute {name!r}")

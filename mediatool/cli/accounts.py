@@ -44,8 +44,10 @@ def say_remainder(ledger: Ledger) -> None:
         f"{len(ledger.skipped):,} skipped" if ledger.skipped else "",
         f"{counted(ledger.not_dicom, 'file')} not DICOM" if ledger.not_dicom else "",
     ]
-    if any(parts):
+    if ledger.failed or ledger.skipped:
         output.say(f"Left out: {', '.join(filter(None, parts))}.")
+    elif ledger.not_dicom:
+        output.say(f"Passed over {counted(ledger.not_dicom, 'other file')}, not DICOM.")
 
 
 def status_of(ledger: Ledger) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from mediatool.fileset.hierarchy import Patient, group_by_patient
+from mediatool.fileset.hierarchy import Patient, group_by_patient, identified_first
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.people import SUPPLIED_ID_PREFIX, Person
 from mediatool.fileset.selection import Place
@@ -22,7 +22,7 @@ class Claims:
     def admit(self, instances: Sequence[Instance], ledger: Ledger) -> list[Instance]:
         """Those that clash neither with what is there nor with each other; the rest fail."""
         by_id: dict[str, list[Patient]] = {}
-        for patient in group_by_patient(instances):
+        for patient in identified_first(group_by_patient(instances)):
             by_id.setdefault(patient.identifier, []).append(patient)
         reasons: dict[Instance, str] = {}
         for patients in by_id.values():

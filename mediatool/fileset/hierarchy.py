@@ -68,6 +68,11 @@ def group_by_patient(instances: Iterable[Instance]) -> list[Patient]:
     return sorted(patients, key=lambda patient: (patient.text("PatientName"), patient.identifier))
 
 
+def identified_first(patients: list[Patient]) -> list[Patient]:
+    """A file with no Patient ID can then join the study that it shares with files that have one."""
+    return sorted(patients, key=lambda patient: not patient.text("PatientID"))
+
+
 def in_reading_order(instances: list[Instance]) -> list[Instance]:
     ordered = [i for patient in group_by_patient(instances) for i in patient.instances]
     return ordered + [i for i in instances if not has_patient(i.sop_class)]

@@ -6,7 +6,7 @@ from functools import cache
 
 from mediatool.fileset import protect
 from mediatool.fileset.directory import Directory, Record
-from mediatool.fileset.hierarchy import group_by_patient
+from mediatool.fileset.hierarchy import group_by_patient, identified_first
 from mediatool.fileset.key_values import has_value, key_value, put_key
 from mediatool.fileset.profiles import PrivateKey, Profile
 from mediatool.fileset.record_types import PATIENT, PRIVATE, SERIES, STUDY, RecordKey, has_patient
@@ -50,12 +50,14 @@ class Indexer:
     def add(self, instances: Sequence[Instance], place: Placer) -> dict[Instance, Record]:
         """Give each instance a record. The result is in index order."""
         records = {}
-        for patient in group_by_patient(instances):
+        for patient in identified_first(group_by_patient(instances)):
             for study in patient.children:
-                known = None if patient.text("PatientID") else self._studies.get(study.identifier)
+                is_anonymous = study.identifier and not patient.text("PatientID")
+                known = self._studies.get(study.identifier) if is_anonymous else None
                 owner = known.parent if known else None
                 owner = owner or self._group(None, PATIENT, patient.identifier, patient.instances)
                 above = self._group(owner, STUDY, study.identifier, study.instances)
+                self._studies.setdefault(study.identifier, above)
                 for series in study.children:
                     parent = self._group(above, SERIES, series.identifier, series.instances)
                     for instance in series.instances:
