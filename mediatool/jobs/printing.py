@@ -18,7 +18,7 @@ from mediatool.instances.threads import in_parallel
 from mediatool.network.failures import NetworkError
 from mediatool.network.nodes import Node
 from mediatool.network.printing import FilmSettings, UnconfirmedFilmError, printer_at
-from mediatool.pages.film import captioned
+from mediatool.pages.film import LONGEST, captioned
 from mediatool.pages.shots import Shot, frames_in, shots_of
 from mediatool.progress import SILENT, Progress
 from mediatool.text import counted
@@ -131,7 +131,8 @@ class _Run:
         for study in self._studies:
             shots = shots_of(study)
             film: Film = []
-            for shot, picture in zip(shots, in_parallel(_picture, shots), strict=True):
+            pictures = in_parallel(_picture, shots, bytes_each=LONGEST**2)
+            for shot, picture in zip(shots, pictures, strict=True):
                 if isinstance(picture, str):
                     self._reasons.setdefault(shot.instance, picture)
                     continue

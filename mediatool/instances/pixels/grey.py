@@ -12,16 +12,23 @@ from mediatool.instances.pixels.lookup import Table, stored_values, table_of, wo
 # The automatic window leaves out this share of the pixels at each end, such as metal and labels.
 _OUTLIERS = 0.002
 _SAMPLE_SIZE = 2**16
-# Rows go through the pipeline in bands of about this many pixels, to bound memory.
+# Rows of wide values go through the pipeline in bands of this many pixels, to bound memory.
 _BAND = 2**18
 
 
 def grey_levels(pixels: Array, layout: Layout, data: DataSet, source: BinaryIO) -> Array:
     """Bytes, with 0 as black."""
     values = stored_values(pixels, layout)
-    levels = np.empty(values.shape, np.uint8)
     with np.errstate(all="ignore"):  # absurd slopes and floats give infinities, which are clipped
         pipeline = _Pipeline(values, layout, data, source)
+        if values.dtype.kind != "f" and values.itemsize <= 2:
+            # Each value that can occur is worked out once. Negative ones index from the end.
+            occurring = np.arange(int(values.min()), int(values.max()) + 1)
+            table = np.empty(2**16, np.uint8)
+            table[occurring] = pipeline.levels(occurring.astype(values.dtype))
+            looked_up: Array = table[values]
+            return looked_up
+        levels = np.empty(values.shape, np.uint8)
         step = max(_BAND // layout.columns, 1)
         for row in range(0, layout.rows, step):
             levels[row : row + step] = pipeline.levels(values[row : row + step])
