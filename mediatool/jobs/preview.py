@@ -18,6 +18,7 @@ from mediatool.progress import SILENT, Progress
 class Previewed:
     # None if there was nothing to draw.
     sheet: Path | None
+    pictures: int
     series: int
     # The instances that have a picture on the sheet, and the other whole ones.
     shown: int
@@ -45,7 +46,7 @@ def preview(
     if not patients:
         if not ledger.failed:
             raise CannotStartError(f"{medium} holds no series to show.")
-        return Previewed(None, 0, 0, whole, ledger, dry_run)
+        return Previewed(None, 0, 0, 0, whole, ledger, dry_run)
     sheet = Sheet(patients, per_series)
     if sheet.size[1] > MAX_HEIGHT:
         raise CannotStartError(
@@ -59,7 +60,7 @@ def preview(
     tried = {shot.instance for shot in sheet.shots.values()}
     series = sum(len(study.children) for patient in patients for study in patient.children)
     shown = len(tried) - len(sheet.failures)
-    return Previewed(target, series, shown, whole - len(tried), ledger, dry_run)
+    return Previewed(target, len(sheet.shots), series, shown, whole - len(tried), ledger, dry_run)
 
 
 def _check_target(target: Path, force: bool) -> None:

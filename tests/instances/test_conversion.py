@@ -14,6 +14,7 @@ from mediatool.instances.conversion import Rendition, obstacle
 from mediatool.instances.syntaxes import BIG_ENDIAN, EXPLICIT, IMPLICIT, RLE
 from mediatool.instances.syntaxes import JPEG_2000_LOSSLESS as J2K
 from mediatool.instances.syntaxes import JPEG_LOSSLESS_SV1 as JPEG
+from tests.support.cli import mediatool
 from tests.support.pictures import (
     BUNDLED,
     STUDIES,
@@ -26,6 +27,7 @@ from tests.support.pictures import (
     noise,
     saved,
 )
+from tests.support.studies import image, instances_under, save
 
 
 def lossless(pixels, bits=None):
@@ -93,6 +95,15 @@ def test_a_codec_that_changes_pixels_is_caught(tmp_path, monkeypatch, syntax, na
     monkeypatch.setattr(imagecodecs, name, lambda pixels, **options: encode(pixels | 1, **options))
     with pytest.raises(UnreadableError, match="the codec would change"):
         converted(saved(tmp_path, described(noise((9, 7)))), syntax)
+
+
+def test_create_writes_uncompressed_what_a_codec_would_change(tmp_path, monkeypatch):
+    encode = imagecodecs.jpeg8_encode
+    monkeypatch.setattr(imagecodecs, "jpeg8_encode", lambda pixels, **rest: encode(~pixels, **rest))
+    source, options = save(tmp_path / "in", image()), ("--profile", "STD-GEN-DVD-JPEG")
+    mediatool("create", source, "-o", tmp_path / "out", "--compress", *options)
+    (written,) = instances_under(tmp_path / "out").values()
+    assert written.PixelData == image().PixelData
 
 
 def test_frames_of_bytes_that_straddle_big_endian_words(tmp_path):

@@ -73,7 +73,7 @@ def test_a_selection_from_a_disc_image(tmp_path):
     medium = save(tmp_path / "in", image(), image(series=2), image(patient=2))
     mediatool("create", medium, "-o", tmp_path / "disc.iso")
     options = "-o", tmp_path / "a.png", "--series", uid_of(1, 1, 2)
-    assert "1 image from 1 series" in mediatool("preview", tmp_path / "disc.iso", *options).stdout
+    assert "1 picture from 1 series" in mediatool("preview", tmp_path / "disc.iso", *options).stdout
 
 
 def test_an_image_that_cannot_be_drawn_is_named_and_the_sheet_still_made(tmp_path):

@@ -41,7 +41,7 @@ def command(medium: Path, target: Path, as_json: bool, **settings: Any) -> int:
         return status_of(done.ledger)
     tell_ledger(done.ledger)
     if done.sheet:
-        content = f"{counted(done.shown, 'image')} from {counted(done.series, 'series', 'series')}"
+        content = f"{counted(done.pictures, 'picture')} from {done.series:,} series"
         output.say(f"{'Would draw' if done.dry_run else 'Drew'} {done.sheet}: {content}.", "good")
     else:
         output.say("Nothing was drawn.", "bad")
