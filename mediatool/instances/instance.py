@@ -98,7 +98,7 @@ def scan(
     except UnreadableError as error:
         return Header(DataSet(), DataSet(), damage=entry.damage or str(error))
     if header is not None:
-        header.damage = entry.damage or header.damage or _pixel_damage(header)
+        header.damage = entry.damage or header.damage or pixel_damage(header)
     return header
 
 
@@ -115,7 +115,7 @@ def frame_count(data: DataSet) -> int:
     return max(data.integer("NumberOfFrames", 1), 1)
 
 
-def _pixel_damage(header: Header) -> str:
+def pixel_damage(header: Header) -> str:
     data = header.data
     pixels = data.get(PIXEL_DATA, ("", None))[1]
     if isinstance(pixels, Bulk):

@@ -13,8 +13,7 @@ from mediatool.fileset.medium import Medium
 from mediatool.fileset.medium_reader import lies_on, open_medium
 from mediatool.fileset.names import is_legal_fileset_id
 from mediatool.fileset.selection import EVERYTHING, Selection
-from mediatool.instances.instance import Instance
-from mediatool.instances.instance import _pixel_damage as pixel_damage
+from mediatool.instances.instance import Instance, pixel_damage
 from mediatool.jobs.authoring import Author, Authoring, Created
 from mediatool.jobs.mending import part_conflicts, revive_nameless, supply_uids
 from mediatool.jobs.profile_choice import best_profile
