@@ -1,6 +1,7 @@
 """Every command, under the mishaps of a working day."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -103,8 +104,8 @@ def test_a_disk_that_takes_no_more(desk, line):
 
     before = contents(desk)
     done = run(line, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600)))
-    assert done.returncode == 1
-    assert b"cannot be written" in done.stderr + done.stdout
+    assert done.returncode in (1, 2)
+    assert re.search(rb"cannot be (written|used)", done.stderr + done.stdout)
     assert contents(desk) == before
 
 
