@@ -26,6 +26,8 @@ def parse_date(text: str) -> str:
     parts = re.findall(r"[0-9]+|[^\W\d年月日]+", plain)
     if len(parts) == 1 and len(plain) == 8 and plain.isdigit():
         parts = [plain[:4], plain[4:6], plain[6:]]
+    if re.fullmatch("[0-9]{5}", plain):
+        raise DateError(f"is not a date, but may be a spreadsheet's number for one; {_ADVICE}")
     if len(parts) == 3 and max(map(len, filter(str.isdigit, parts)), default=0) == 2:
         raise DateError(f"is ambiguous, as its year has no century; {_ADVICE}")
     # Where dates are written with dots, the day comes first.

@@ -33,7 +33,7 @@ def test_a_date_that_reads_one_way_only():
         ("25/12/70", "no century"),
         ("25-Dec-70", "no century"),
         ("1970-02-30", "not a date"),
-        ("25569", "not a date"),
+        ("25569", "spreadsheet"),
         ("", "not a date"),
     ],
 )

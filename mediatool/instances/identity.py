@@ -41,6 +41,8 @@ def typed_value(keyword: str, text: str) -> str:
         if text.lower() not in _SEXES:
             raise ValueError("is not M, F or O")
         return _SEXES[text.lower()]
+    if vr == "PN":
+        text = text.replace("\u2019", "'")  # as a word processor "corrects" O'Brien
     if vr == "PN" and "^" not in text and text.count(",") == 1:
         text = "^".join(part.strip() for part in text.split(","))
     if problem := value_problem(vr, text):

@@ -62,7 +62,10 @@ def subjects_of(instances: Iterable[Instance]) -> list[Subject]:
 def _place(person: Person, subjects: dict[str, list[Subject]]) -> Subject:
     same_id = subjects.setdefault(person.id, [])
     for subject in same_id:
-        if all(person.could_be(other) for other in subject.spellings):
+        if all(
+            person.could_be(other) and {person.sex, other.sex} != {"M", "F"}
+            for other in subject.spellings
+        ):
             subject.spellings += [] if person in subject.spellings else [person]
             return subject
     same_id.append(Subject([person]))
@@ -140,6 +143,9 @@ class Identities:
             if not self.force:
                 raise _HeldBackError(f"{conflict}; if it is the same person, give --force")
             ledger.warn(f"{conflict}, and --force overrules that")
+        for other in subject.spellings:
+            if other.name and not same_name(other.name, person.name):
+                ledger.warn(f"{person} is also named {other.name}, and both get one identity")
         is_vouched = person.birth_date and values.get("PatientBirthDate")
         if name and not is_vouched and not same_name(name, person.name):
             ledger.warn(f"{person} is renamed {name}, with no birth date to vouch for it")

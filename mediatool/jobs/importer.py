@@ -16,7 +16,7 @@ from mediatool.jobs.identities import IDENTITY_KEYS, Identities, scheduled_value
 from mediatool.jobs.identity_map import read_identity_map
 from mediatool.jobs.import_studies import Tally
 from mediatool.jobs.imported import ImportedMedium, Importing
-from mediatool.jobs.journal import local_time, open_journal
+from mediatool.jobs.journal import Record, local_time, open_journal
 from mediatool.jobs.transfer import Transfer, digest, identity_keys
 from mediatool.network.nodes import Node, configured_nodes, find_node, local_settings
 from mediatool.progress import Progress
@@ -140,7 +140,7 @@ class _Run:
                     damaged = set(self.tally.damaged_studies())
                     steps = procedure_steps(importer.mpps, transfer, self.assigned, damaged, result)
                     stack.enter_context(steps)
-                transfer.run(self._edits(address), result)
+                transfer.run(self._edits(dict.fromkeys(keys, self._first_start(address))), result)
             self.tally.count(result, set(transfer.present()))
 
     def to_folder(self, folder: Path, collection: Collection) -> None:
@@ -148,7 +148,11 @@ class _Run:
         from mediatool.jobs.update import import_to_folder
 
         result, address = self.result, printable(os.path.abspath(folder))
-        collection.edits.update(self._edits(address))
+        keys, first = identity_keys(self.assigned), self._first_start(address)
+        records = self.journal.records(address, [instance.uid for instance in keys])
+        earlier = {(record.uid, record.identity): record.at for record in records}
+        moments = {i: earlier.get((i.uid, key), first) for i, key in keys.items()}
+        collection.edits.update(self._edits(moments))
         collection.instances = [i for i in self.assigned if self._shows_edit(i, collection)]
         with self._job(address, 0):
             present: Container[Instance] = ()
@@ -162,6 +166,12 @@ class _Run:
                 )
                 present = {i for i in self.assigned if i.uid in updated.present_uids}
             self.tally.count(result, present)
+            if not self.options.dry_run:
+                failed = {outcome.file for outcome in result.ledger.failed}
+                arrived = (i for i in collection.instances if i.location not in failed)
+                self.journal.write(
+                    address, (Record(i.uid, keys[i], "stored", moments[i]) for i in arrived)
+                )
 
     def _shows_edit(self, instance: Instance, collection: Collection) -> bool:
         try:
@@ -172,13 +182,20 @@ class _Run:
             return False
         return True
 
-    def _edits(self, address: str) -> dict[Instance, Reconciler]:
-        """The first import's time is used ever after, so that a second copy is identical."""
-        moment = f"{self.journal.first_start(address, self.content) or self.started:%Y%m%d%H%M%S%z}"
-        station, institution = self.importer.station, self.importer.institution
-        distinct = {id(values): values for values in self.assigned.values()}
-        edits = {key: Reconciler(v, moment, station, institution) for key, v in distinct.items()}
-        return {i: edits[id(values)] for i, values in self.assigned.items() if values}
+    def _first_start(self, address: str) -> int:
+        return self.journal.first_start(address, self.content) or int(self.started.timestamp())
+
+    def _edits(self, moments: Mapping[Instance, int]) -> dict[Instance, Reconciler]:
+        """An instance keeps the time of its first import, so that a second copy is identical."""
+        importer, edits = self.importer, {}
+        made: dict[tuple[int, int], Reconciler] = {}
+        for instance, values in self.assigned.items():
+            if values:
+                if (key := (id(values), moments[instance])) not in made:
+                    moment = f"{local_time(moments[instance]):%Y%m%d%H%M%S%z}"
+                    made[key] = Reconciler(values, moment, importer.station, importer.institution)
+                edits[instance] = made[key]
+        return edits
 
     @contextmanager
     def _job(

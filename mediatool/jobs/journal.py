@@ -79,9 +79,10 @@ class Journal:
             )
             yield from map(Record._make, self._database.execute(query, (destination, *some)))
 
-    def first_start(self, destination: str, content: str) -> datetime | None:
+    def first_start(self, destination: str, content: str) -> int | None:
         query = "SELECT min(started) FROM jobs WHERE destination = ? AND content = ?"
-        return local_time(self._database.execute(query, (destination, content)).fetchone()[0])
+        started: int | None = self._database.execute(query, (destination, content)).fetchone()[0]
+        return started
 
     def is_repeating(self, destination: str, content: str) -> bool:
         """Whether an import of this content with --again was interrupted."""
@@ -125,6 +126,10 @@ class Journal:
         self._done = done
         if time.monotonic() - self._flushed > _FLUSH_SECONDS:
             self.flush()
+
+    def write(self, destination: str, records: Iterable[Record]) -> None:
+        self._unwritten += [(destination, *record) for record in records]
+        self.flush()
 
     def flush(self) -> None:
         if self._unwritten:

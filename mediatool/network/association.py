@@ -94,6 +94,7 @@ def associated(
     def opened(event: evt.Event) -> None:
         event.assoc.dul.socket.socket = entity.connection  # type: ignore[union-attr]
         entity.connection.settimeout(node.timeouts.response)
+        _leave_responses_alone(event.assoc)
 
     def received(event: evt.Event) -> None:
         if isinstance(event.pdu, A_ASSOCIATE_RJ):
@@ -114,6 +115,18 @@ def associated(
             association.abort()
             raise
         association.release()
+
+
+def _leave_responses_alone(association: Association) -> None:
+    """pynetdicom's own thread can take a quick response from under the call that waits for it."""
+    dimse, take = association.dimse, association.dimse.get_msg
+
+    def get_msg(block: bool = False) -> Any:
+        waiting = dimse.peek_msg()[1]
+        is_request = getattr(waiting, "is_valid_request", False)
+        return take(block) if block or is_request else (None, None)
+
+    dimse.get_msg = get_msg  # type: ignore[method-assign]
 
 
 def _refusal(

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pynetdicom import AE, evt
 
@@ -41,17 +41,15 @@ class _Transaction:
     asked: set[str]
     # By UID: why it is not committed, or "" if it is.
     verdicts: dict[str, str] | None = None
-    answered: threading.Event = field(default_factory=threading.Event)
+    # pynetdicom answers a result on a thread of its own, which must end before we release.
+    responder: threading.Thread | None = None
 
 
 class Committer:
     def __init__(self, node: Node, listen: Address | None, progress: Progress) -> None:
         self.node, self.listen, self.progress = node, listen, progress
         self._open: dict[str, _Transaction] = {}
-        self.handlers: list[Handler] = [
-            (evt.EVT_N_EVENT_REPORT, self._reported),
-            (evt.EVT_PDU_SENT, self._responded),
-        ]
+        self.handlers: list[Handler] = [(evt.EVT_N_EVENT_REPORT, self._reported)]
 
     def commit(self, instances: Sequence[Instance]) -> dict[str, str]:
         """Why each instance that is not committed is not, by UID. Raises NetworkError."""
@@ -105,14 +103,8 @@ class Committer:
             verdicts[item.text("ReferencedSOPInstanceUID")] = reason
         if not transaction.asked.issuperset(verdicts):
             return _INVALID_ARGUMENT, None
-        transaction.verdicts = verdicts
+        transaction.verdicts, transaction.responder = verdicts, threading.current_thread()
         return SUCCESS, None
-
-    def _responded(self, event: evt.Event) -> None:
-        """Only now may the association be released."""
-        for transaction in list(self._open.values()):
-            if transaction.verdicts is not None:
-                transaction.answered.set()
 
 
 @contextmanager
@@ -148,8 +140,10 @@ def _wait(
     transaction: _Transaction, seconds: float, is_hopeful: Callable[[], bool] = lambda: True
 ) -> None:
     deadline = time.monotonic() + seconds
-    while not transaction.answered.wait(0.05) and time.monotonic() < deadline and is_hopeful():
-        pass
+    while not transaction.responder and time.monotonic() < deadline and is_hopeful():
+        time.sleep(0.02)
+    if transaction.responder:
+        transaction.responder.join(_LINGER_SECONDS)
 
 
 def _reference(instance: Instance) -> DataSet:

@@ -20,7 +20,7 @@ from mediatool.network import failures
 from mediatool.network.delivery import HOPELESS_AFTER, Delivery, Edits, answered, undelivered
 from mediatool.network.failures import NetworkError, SilenceError
 from mediatool.network.link import acknowledge_quickly, draining_seconds
-from mediatool.network.nodes import Node, Tls
+from mediatool.network.nodes import Address, Node, Tls
 from mediatool.network.statuses import SUCCESS, is_transient
 from mediatool.network.tls import client_context
 from mediatool.progress import SILENT, Progress
@@ -52,6 +52,8 @@ class _Service:
             if not (token.isascii() and token.isprintable()):
                 raise CannotStartError(f"{node.token_variable} must hold a token alone.")
             self.headers["Authorization"] = f"Bearer {token}"
+        is_private = parts.scheme == "https" or Address(self.http.host, 0).is_loopback
+        self.exposes_token = bool(token) and not is_private
 
     def close(self) -> None:
         self.http.close()
@@ -158,6 +160,8 @@ def stow(
     outage: NetworkError | None = None
     given_up = stalls = 0
     with closing(_Service(node)) as service:
+        if service.exposes_token:
+            progress.note(f"Warning: the token goes to {node} unencrypted; use an https URL.")
         for instance in instances:
             if outage:
                 yield undelivered(instance, outage)

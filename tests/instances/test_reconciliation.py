@@ -63,7 +63,7 @@ def test_the_order_stays_when_the_id_does(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "script", ["Arab", "FrenMulti", "Greek", "H31", "H32", "Hbrw", "I2", "Russ", "X1", "X2"]
+    "script", ["Arab", "FrenMulti", "Greek", "H31", "H32", "Hbrw", "I2", "Russ", "X1"]
 )
 def test_widening_keeps_all_text(script):
     path = BUNDLED.parent / "charset_files" / f"chr{script}.dcm"

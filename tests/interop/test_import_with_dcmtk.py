@@ -67,7 +67,7 @@ def ris(tmp_path_factory):
         )  # fmt: skip
         code = item(CodeValue="IMP", CodingSchemeDesignator="99LOCAL", CodeMeaning="Fremdbilder")
         entry = item(
-            SpecificCharacterSet="ISO_IR 100", AccessionNumber=f"L{number}", 
+            SpecificCharacterSet="ISO_IR 100", AccessionNumber=f"L{number}",
             PatientID=f"00{number}",
             PatientName="Müller^Zoë", StudyInstanceUID=f"2.25.{number}", RequestedProcedureID="R1",
             RequestedProcedureDescription="Outside images", RequestedProcedureCodeSequence=[code],

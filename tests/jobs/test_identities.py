@@ -1,8 +1,12 @@
+from datetime import datetime, timedelta
+from types import SimpleNamespace
+
 import pytest
 
+from mediatool.jobs import importer
 from tests.support.cli import mediatool
 from tests.support.importing import disc, imported, reasons
-from tests.support.studies import contents, image, instances_under, save
+from tests.support.studies import contents, image, instances_under, save, uid_of
 
 
 @pytest.fixture(autouse=True)
@@ -24,6 +28,17 @@ def test_a_folder_gets_the_identity_and_the_medium_stays(tmp_path):
     assert imported(*arguments)["counts"]["present"] == 3
 
 
+def test_the_whole_may_follow_a_part_on_a_later_day(tmp_path):
+    save(tmp_path / "cd", image(), image(study=2))
+    arguments = ("cd", "--to", "in", "--set", "PatientID=7")
+    with pytest.MonkeyPatch.context() as patch:
+        yesterday = datetime.now() - timedelta(1)
+        patch.setattr(importer, "datetime", SimpleNamespace(now=lambda: yesterday))
+        imported(*arguments, "--study", uid_of(1, 1))
+    counts = imported(*arguments)["counts"]
+    assert (counts["stored"], counts["present"]) == (1, 1)
+
+
 def test_a_dry_run_shows_before_and_after(tmp_path, home):
     result = mediatool(
         "import", disc(tmp_path / "cd"), "--to", "in", "--set", "PatientID=7", "--dry-run"
@@ -39,6 +54,7 @@ def test_a_dry_run_shows_before_and_after(tmp_path, home):
     [
         {},
         {"PatientID": "ID1"},
+        {"PatientID": "ID1", "PatientBirthDate": "19510203", "PatientSex": "M"},
         {"PatientID": "ID1", "PatientBirthDate": ""},
     ],
 )
@@ -48,6 +64,12 @@ def test_one_identity_never_goes_to_several_patients(tmp_path, other):
     assert len(reasons(medium)) == 2
     assert "the medium has 2 patients" in reasons(medium)[0]
     assert not (tmp_path / "in").exists()
+
+
+def test_a_second_name_under_one_id_and_birth_date_is_told(tmp_path):
+    save(tmp_path / "cd", image(), image(study=2, PatientName="Married^Pat"))
+    (warning,) = imported("cd", "--to", "in", "--set", "PatientID=7")["warnings"][:1]
+    assert "is also named Married^Pat" in warning
 
 
 def test_nor_to_the_patients_of_several_media(tmp_path):

@@ -51,6 +51,11 @@ def test_another_code_page_must_be_named(read, name, page):
     assert read(text, page, page).rows["007"][0].values["PatientName"] == name
 
 
+def test_a_curly_apostrophe_is_the_plain_one(read):
+    (row,) = read(PLAIN.replace("Müller", "O’Brien"), "cp1252").rows["007"]
+    assert row.values["PatientName"] == "O'Brien^Zoë"
+
+
 def test_what_is_assumed_or_passed_over_is_said(read):
     table = read("Old ID,ID,Name,PatientBrithDate\n1,2,Zoë,\n3,,,\n", "cp1252")
     assumed, column, row = table.warnings

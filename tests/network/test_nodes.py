@@ -2,6 +2,7 @@ import pytest
 
 from mediatool.errors import CannotStartError
 from mediatool.network.nodes import Address, Tls, find_node, local_settings, parse_listen
+from tests.support.programs import PROJECT
 
 PACS = '[nodes.pacs]\ntitle = "PACS"\nhost = "pacs.example.org"\nport = 104\n'
 
@@ -65,3 +66,11 @@ def test_we_listen_on_loopback_unless_told_otherwise():
     assert not parse_listen("0.0.0.0:104").is_loopback
     with pytest.raises(CannotStartError):
         parse_listen("0")
+
+
+def test_the_manuals_example_is_sound(home):
+    page = (PROJECT / "docs" / "configuration.md").read_text("utf-8")
+    (home / "config.toml").write_text(page.split("```toml")[1].split("```")[0])
+    assert find_node("pacs").tls.ca == home / "hospital-ca.pem"
+    assert find_node("cloud", web=True).token_variable == "ARCHIVE_TOKEN"
+    assert local_settings().allowed_callers == ("CT1@192.0.2.10",)

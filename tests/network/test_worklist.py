@@ -3,10 +3,12 @@ import time
 import pytest
 from pydicom import Dataset
 
+from mediatool.network.association import associated
+from mediatool.network.nodes import find_node
 from mediatool.network.worklist import WORKLIST
 from tests.support.cli import mediatool
 from tests.support.importing import disc
-from tests.support.peers import scripted
+from tests.support.peers import VERIFICATION, scripted
 
 
 def entry(**keys):
@@ -30,6 +32,12 @@ def test_the_query_is_cancelled_past_the_limit():
         found = mediatool("worklist", peer, "--limit", 2, "--json", status=1).json
     assert found == {"entries": [{"PatientID": "0"}, {"PatientID": "1"}], "truncated": True}
     assert cancelled
+
+
+def test_requests_back_to_back_each_get_their_response():
+    with scripted() as peer, associated(find_node(str(peer)), [VERIFICATION]) as association:
+        association.dimse_timeout = 10
+        assert [association.send_c_echo().get("Status") for _ in range(60)] == [0] * 60
 
 
 def test_names_travel_in_their_character_sets():
