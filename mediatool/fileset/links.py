@@ -10,9 +10,9 @@ from mediatool.fileset.names import Finder, is_index_name, plain_path
 from mediatool.fileset.people import Person
 from mediatool.fileset.record_types import PATIENT
 from mediatool.fileset.selection import Place
-from mediatool.instances.dataset import Element
 from mediatool.instances.dictionary import is_service_class
 from mediatool.instances.instance import Instance, scan
+from mediatool.instances.lookalikes import Recollection
 from mediatool.progress import Progress
 from mediatool.volumes.volume import Entry
 
@@ -36,7 +36,7 @@ class Links:
 
     def scan(self, wanted: Container[int], progress: Progress) -> None:
         medium = self.medium
-        pool: dict[Element, Element] = {}
+        pool = Recollection()
         progress.begin("Reading", len(medium.volume.entries))
         for entry in medium.volume.entries:
             progress.advance()

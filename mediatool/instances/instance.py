@@ -7,10 +7,11 @@ from typing import BinaryIO
 
 from mediatool.errors import UnreadableError
 from mediatool.instances import syntaxes
-from mediatool.instances.dataset import PIXEL_DATA, Bulk, DataSet, Element, Fragments
+from mediatool.instances.dataset import PIXEL_DATA, Bulk, DataSet, Fragments
 from mediatool.instances.dictionary import tags_of, uid_name
 from mediatool.instances.header import Header, read_header
 from mediatool.instances.inflating import inflated
+from mediatool.instances.lookalikes import Recollection
 from mediatool.volumes.volume import Entry
 
 _OTHER_PAYLOADS = tags_of(
@@ -89,7 +90,7 @@ class Instance:
 def scan(
     entry: Entry,
     wanted: Container[int] | None = BASIC_KEYS,
-    pool: dict[Element, Element] | None = None,
+    pool: Recollection | None = None,
 ) -> Header | None:
     """A file's header, with `damage` set if the file must not be passed on. None if not DICOM."""
     try:

@@ -31,8 +31,8 @@ UNDEFINED = 0xFFFFFFFF
 RECORDS = TAGS["DirectoryRecordSequence"]
 
 VRS = {vr.encode(): vr for vr in LONG_VRS | STRING_VRS | WORD_SIZES.keys()}
-_SHORT_VRS = {code: vr for code, vr in VRS.items() if vr not in LONG_VRS}
-_WINDOW = 8192
+SHORT_VRS = {code: vr for code, vr in VRS.items() if vr not in LONG_VRS}
+WINDOW = 8192
 _BULK_FROM = 4096
 _NOTHING: frozenset[int] = frozenset()
 
@@ -91,11 +91,20 @@ class Scanner:
         if at < 0 or at + length > len(self._window):
             # Keep the overlap, so that a stream that inflates never has to start over.
             kept = self._window[at:] if at >= 0 else b""
-            if (missing := min(max(length, _WINDOW), self.size - position) - len(kept)) > 0:
+            if (missing := min(max(length, WINDOW), self.size - position) - len(kept)) > 0:
                 self.stream.seek(position + len(kept))
                 kept += self.stream.read(missing)
             self._window, self._base, at = kept, position, 0
         return self._window[at : at + length]
+
+    def window_at(self, position: int) -> tuple[bytes, int]:
+        """The bytes at hand, and where in them `position` lies."""
+        self.peek(position, 8)
+        return self._window, position - self._base
+
+    def skip(self, tag: int, position: int) -> int:
+        """The end of a top-level element in explicit VR."""
+        return self._element(DataSet(), tag, position, self.size, EXPLICIT_LITTLE, False, 0)
 
     def read(
         self,
@@ -114,7 +123,7 @@ class Scanner:
         """
         # This loop runs for every element of every file: the common case makes no Python call.
         unpack, pool = coding.short_head.unpack_from, self.pool
-        short_vrs = _SHORT_VRS if coding.explicit else {}
+        short_vrs = SHORT_VRS if coding.explicit else {}
         little = not coding.big_endian
         limit = self.size if end is None else min(end, self.size)
         window, base = self._window, self._base

@@ -137,5 +137,7 @@ def _hint(instance: Instance, as_it_is: bool = False) -> str:
         choices = [s for s in _choices(profile, instance, False) if not obstacle(instance, s)]
         takes = instance.syntax in choices if as_it_is else choices
         if takes and not profile.content_breach(instance):
-            return f"; --profile {profile.name} would take it"
+            return (
+                f"; --profile {profile.name} would {'copy it unchecked' if as_it_is else 'take it'}"
+            )
     return "; no built-in profile takes it, but `mediatool import --to FOLDER` copies it as it is"

@@ -10,8 +10,8 @@ from pathlib import Path
 from mediatool.fileset.collection import same_content
 from mediatool.fileset.ledger import Outcome
 from mediatool.fileset.people import Person
-from mediatool.instances.dataset import Element
 from mediatool.instances.instance import Instance
+from mediatool.instances.lookalikes import Recollection
 from mediatool.network.arrivals import CONFLICT, UNWANTED, Arrival, RefusedError
 from mediatool.network.finding import Match
 from mediatool.network.models import IMAGE, SERIES, STUDY, UNIQUE_KEYS
@@ -85,7 +85,7 @@ class Manifest:
         self._study_of = {study.uid: study for study in studies}
         self._wholes = {(p.level, p.uid) for study in studies for p in study.wholes()}
         self._counts: Counter[tuple[str, str]] = Counter()
-        self._pool: dict[Element, Element] = {}
+        self._pool = Recollection()
         self._numbers, self._lock = count(), threading.Lock()
 
     def keep(self, arrival: Arrival) -> None:

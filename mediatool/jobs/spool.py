@@ -11,8 +11,8 @@ from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
 from mediatool.fileset.profiles import Profile
 from mediatool.instances import syntaxes
 from mediatool.instances.conversion import Rendition
-from mediatool.instances.dataset import Element
 from mediatool.instances.instance import Instance, scan
+from mediatool.instances.lookalikes import Recollection
 from mediatool.jobs.revision import wanted_for_update
 from mediatool.locking import locked
 from mediatool.network.arrivals import Arrival, RefusedError
@@ -31,7 +31,7 @@ class Spool:
         self.path = folder / SPOOL_NAME
         self._folder, self._profile, self._max_size = folder, profile, max_size
         self._wanted = CATALOGUE_KEYS | wanted_for_update()
-        self._pool: dict[Element, Element] = {}
+        self._pool = Recollection()
         self._numbers = count()
 
     @contextmanager
@@ -68,8 +68,8 @@ class Spool:
 
         A syntax outside the profile is converted without loss, if it can be.
         """
-        if len(self._pool) > _POOL_LIMIT:
-            self._pool = {}
+        if len(self._pool.elements) > _POOL_LIMIT:
+            self._pool = Recollection()
         drafts = [self._new_draft()]
         try:
             instance = arrival.save(drafts[0], self._wanted, self._pool, self._max_size)

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from mediatool.errors import cause_of
 from mediatool.instances import syntaxes
-from mediatool.instances.dataset import DataSet, Element
+from mediatool.instances.dataset import DataSet
 from mediatool.instances.dictionary import is_service_class, standard_uids
 from mediatool.instances.encoding import file_header
 from mediatool.instances.header import DIRECTORY_CLASS
 from mediatool.instances.instance import Instance, scan
+from mediatool.instances.lookalikes import Recollection
 from mediatool.network.exchanges import CLASS_NOT_SUPPORTED, respond
 from mediatool.network.link import Link
 from mediatool.network.messages import Message
@@ -55,7 +56,7 @@ class Arrival:
         self,
         path: Path,
         wanted: Container[int],
-        pool: dict[Element, Element],
+        pool: Recollection,
         limit: int | None = None,
     ) -> Instance:
         """Write it as a new file, which is not yet synced. After an error there is no file."""
@@ -80,9 +81,7 @@ class Arrival:
         except OSError as error:
             raise no_room(error) from error
 
-    def _checked(
-        self, path: Path, wanted: Container[int], pool: dict[Element, Element]
-    ) -> Instance:
+    def _checked(self, path: Path, wanted: Container[int], pool: Recollection) -> Instance:
         entry = file_entry(path)
         header = scan(entry, wanted, pool)
         if header is None or header.damage:
