@@ -132,8 +132,11 @@ class DataSet(dict[int, Element]):
         if element is None:
             return default
         vr, value = element
-        if isinstance(value, bytes) and (vr, len(value)) in (("US", 2), ("UL", 4)):
-            return int.from_bytes(value, "little")
+        if isinstance(value, bytes):
+            if (vr == "US" and len(value) == 2) or (vr == "UL" and len(value) == 4):
+                return int.from_bytes(value, "little")
+            if vr == "IS" and len(value) <= 12 and value.rstrip().isdigit():
+                return int(value)
         found = self.numbers(key)
         return int(found[0]) if found else default
 
