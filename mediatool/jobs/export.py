@@ -1,14 +1,8 @@
 """From a PACS to a medium: query, retrieve, count, write, and perhaps burn."""
 
-import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mediatool.config import state_folder
-from mediatool.durable import discard, writing_to
 from mediatool.errors import CannotStartError, MediatoolError
 from mediatool.fileset.collection import Collection
 from mediatool.fileset.ledger import Ledger
@@ -17,13 +11,13 @@ from mediatool.jobs.burn import Burned, burn, check_drive
 from mediatool.jobs.manifest import Manifest, Part
 from mediatool.jobs.query import model_for
 from mediatool.jobs.retrieving import Retrieval
-from mediatool.locking import locked
 from mediatool.network.finding import Finder, Match
 from mediatool.network.models import IMAGE, SERIES, STUDY
 from mediatool.network.nodes import Local, find_node, local_settings
 from mediatool.network.query import Query, Walk
 from mediatool.network.retrieval import NotOfferedError, Retriever
 from mediatool.progress import SILENT, Progress
+from mediatool.scratch import private_folder
 from mediatool.text import counted
 
 MAX_STUDIES = 1000
@@ -73,7 +67,7 @@ def export(
     nothing = Created([], author.profile.name, ledger, dry_run=options.dry_run)
     if options.dry_run:
         return Exported(node, matches, listed, 0, "", nothing)
-    with _private_folder() as folder:
+    with private_folder() as folder:
         manifest = Manifest(studies, folder, author.wanted, progress)
         retriever = Retriever(peer, chosen, manifest.keep)
         _retrieve(retriever, manifest, local, listen is not None, progress)
@@ -104,11 +98,11 @@ def _listed(
 ) -> list[Part]:
     node, walk = finder.node, Walk(finder, wanted, MAX_STUDIES)
     matches = walk.studies()
+    if walk.is_truncated:
+        raise CannotStartError(f"More than {len(matches):,} studies match; narrow the query.")
     if not matches:
         strays = "".join(f", though {warning}" for warning in walk.warnings)
         raise CannotStartError(f"No study matches{strays}; `mediatool query {node}` lists them.")
-    if walk.is_truncated:
-        raise CannotStartError(f"More than {MAX_STUDIES:,} studies match; narrow the query.")
     if (people := _people(matches)) > 1 and not all_patients:
         raise CannotStartError(
             f"The studies that match are of {people:,} patients; narrow the query, as `mediatool "
@@ -188,21 +182,3 @@ def _burn(target: Path, device: str, force: bool, progress: Progress) -> Burned:
         return burn(target, device, force=force, progress=progress)
     except MediatoolError as error:
         raise MediatoolError(f"{target} is complete, but was not burned. {error}") from error
-
-
-@contextmanager
-def _private_folder() -> Iterator[Path]:
-    """Where retrieved files wait. What a killed export has left there goes first."""
-    root = state_folder() / "retrieving"
-    with ExitStack() as stack:
-        with writing_to(root):
-            root.mkdir(0o700, parents=True, exist_ok=True)
-            with locked(root / "lock", root):
-                for name in os.listdir(root):
-                    if (root / name).is_dir():
-                        with suppress(MediatoolError), locked(root / f"{name}.lock", root, 0):
-                            discard(root / name)
-                folder = Path(tempfile.mkdtemp(dir=root))
-                stack.enter_context(locked(root / f"{folder.name}.lock", folder))
-                stack.callback(discard, folder)
-        yield folder

@@ -17,7 +17,7 @@ class Queried:
     level: str
     # Each with the values of the levels above it, by keyword.
     matches: list[Match]
-    # Whether there are more than the limit let through.
+    # Whether there are more than our limit, or the node's own, let through.
     truncated: bool
     warnings: list[str]
 
@@ -58,16 +58,11 @@ def model_for(name: str, needs_series: bool) -> Model:
 
 
 def _below(walk: Walk, studies: list[Match], to_instances: bool) -> list[Match]:
-    had_more, walk.is_truncated = walk.is_truncated, False
     found: list[Match] = []
     for study in studies:
-        for series in walk.series(
-            study, walk.modalities, None if to_instances else walk.room(found)
-        ):
+        limit = None if to_instances else walk.room(found)
+        for series in walk.series(study, walk.modalities, limit):
             found += walk.instances(series, walk.room(found)) if to_instances else [series]
-            if to_instances and walk.is_truncated:
-                break
-        if walk.is_truncated:
-            break
-    walk.is_truncated |= had_more
+            if walk.is_full(found):
+                return found
     return found

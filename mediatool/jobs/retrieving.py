@@ -104,7 +104,7 @@ class Retrieval:
 
     def _unknown_destination(self) -> MediatoolError:
         return MediatoolError(
-            f"{self._node} does not know our title as a destination; {self._cure}."
+            f"{self._node} does not know our title, or cannot reach us; {self._cure}."
         )
 
     def _nothing_came(self) -> MediatoolError:

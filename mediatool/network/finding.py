@@ -15,7 +15,7 @@ from mediatool.network.link import Link, open_link
 from mediatool.network.messages import C_FIND
 from mediatool.network.models import MODELS, Model
 from mediatool.network.nodes import Node
-from mediatool.network.statuses import SUCCESS, is_pending, status_text
+from mediatool.network.statuses import CANCELLED, SUCCESS, is_pending, status_text
 
 # Values by keyword. A key that the node did not return is absent.
 Match = dict[str, str]
@@ -78,16 +78,18 @@ class Finder:
         context_id = next(iter(link.contexts))
         number = exchanges.request(link, context_id, C_FIND, identifier, Priority=0)
         matches: list[Match] = []
-        while (answer := self._next_answer(link)) is not None:
+        while isinstance(answer := self._next_answer(link), DataSet):
             match = {key: answer.text(key, identifier.charset) for key in keys if answer.has(key)}
             if keep(match):
                 if len(matches) == limit:
                     self._cancel(link, context_id, number)
                     return Answers(matches, is_truncated=True)
                 matches.append(match)
-        return Answers(matches)
+        # Orthanc, for one, cancels a query of its own accord when that passes its limit.
+        return Answers(matches, is_truncated=answer == CANCELLED)
 
-    def _next_answer(self, link: Link) -> DataSet | None:
+    def _next_answer(self, link: Link) -> DataSet | int:
+        """A match, or the final status."""
         node = self.node
         try:
             message = exchanges.next_message(link)
@@ -103,10 +105,10 @@ class Finder:
         data = exchanges.read_answer(link, message)
         if is_pending(status):
             return data
-        if status != SUCCESS:
+        if status not in (SUCCESS, CANCELLED):
             words = status_text(status, "find", message.command.text("ErrorComment"))
             raise _RefusalError(f"{node} did not complete the query: {words}.")
-        return None
+        return status
 
     def _cancel(self, link: Link, context_id: int, number: int) -> None:
         with suppress(NetworkError):

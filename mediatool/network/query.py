@@ -77,7 +77,7 @@ class Walk:
             found = []
             for patient in self._matches(PATIENT, {}, self._of_patient, None):
                 found += self._matches(STUDY, patient, self._of_study, self.room(found))
-                if self.is_truncated:
+                if self.is_full(found):
                     break
         return sorted(filter(self._has_modality, found), key=_reading_order)
 
@@ -93,6 +93,9 @@ class Walk:
 
     def room(self, found: list[Match]) -> int | None:
         return None if self._limit is None else self._limit - len(found)
+
+    def is_full(self, found: list[Match]) -> bool:
+        return self.is_truncated and self.room(found) == 0
 
     def _has_modality(self, study: Match) -> bool:
         """Older nodes know nothing of ModalitiesInStudy, but they know each series' Modality."""
@@ -131,8 +134,8 @@ class Walk:
             room = None if limit is None else limit - len(found)
             answers = self._finder.find(level, returned | asked | path, room, partial(keep, asked))
             found |= {_identity(match, unique): match | parent for match in answers.matches}
-            if answers.is_truncated:
-                self.is_truncated = True
+            self.is_truncated |= answers.is_truncated
+            if answers.is_truncated and len(found) == limit:
                 break
         return list(found.values())
 

@@ -53,8 +53,8 @@ def command(
     output.say(f"Found {counted(len(found.matches), found.level, _PLURALS[found.level])}.")
     for warning in found.warnings:
         output.warn(warning)
-    if found.truncated:
-        output.warn(
-            f"there are more than the limit of {limit:,}; narrow the query or raise --limit"
-        )
+    if found.truncated and len(found.matches) < limit:
+        output.warn(f"{node} cut the list short at a limit of its own; narrow the query")
+    elif found.truncated:
+        output.warn(f"there are more than --limit {limit}; narrow the query or raise the limit")
     return 0
