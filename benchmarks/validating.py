@@ -13,10 +13,10 @@ def rows(bench: Bench) -> Iterator[Row]:
         ours, theirs = f"{MEDIATOOL} validate {disc}", f"{DUMP} {disc}"
         yield bench.compare(f"`validate`, `{kind}`", ours, f"`{DUMP}`", theirs, target)
 
-    source = quoted(bench.workload("cd"))
+    source = quoted(bench.workload("cd", 300))
     make = f"{MEDIATOOL} create {source} -o disc --profile STD-CTMR-CD --compress >&2"
-    disc = quoted(bench.made("cd-compressed", make) / "disc")
+    disc = quoted(bench.made("cd300-compressed", make) / "disc")
     ours = f"{MEDIATOOL} validate {disc} --deep"
     theirs = f"find {disc}/DICOM -type f | xargs -P $(nproc) -I FILE dcmdjpeg FILE /dev/null"
-    task = "`validate --deep`, `cd` in lossless JPEG"
-    yield bench.compare(task, ours, "`dcmdjpeg` on every core", theirs)
+    task = "`validate --deep`, 300 slices of `cd` in lossless JPEG"
+    yield bench.compare(task, ours, "`dcmdjpeg` for each file, on every core", theirs)

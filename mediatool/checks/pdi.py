@@ -4,6 +4,7 @@ import html
 import posixpath
 import re
 from collections.abc import Iterator
+from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 from mediatool.errors import UnreadableError
@@ -36,6 +37,8 @@ def check_pdi(medium: Medium) -> Iterator[Fault]:
     for name in sorted({path.partition("/")[0] for path in files} - {"IHE_PDI", "IHE_XDM"}):
         if name.startswith("IHE"):
             yield Fault("pdi-name", "only IHE_PDI and IHE_XDM may begin with IHE", root + name)
+    folders = {str(folder) for path in files for folder in PurePosixPath(path).parents}
+    present = folders | files.keys()
     instances = {instance.entry.path for instance in medium.instances}
     for path, entry in files.items():
         if path.startswith(_FOLDER) and entry.path in instances:
@@ -43,7 +46,7 @@ def check_pdi(medium: Medium) -> Iterator[Fault]:
         if path.startswith(_FOLDER) and not _is_level_1(path):
             yield Fault("pdi-name", "its path is not of 8.3 names", entry.path)
         if path == _INDEX or (path.startswith(_FOLDER) and path.endswith((".HTM", ".HTML"))):
-            yield from _check_links(path, entry, files)
+            yield from _check_links(path, entry, present)
 
 
 def _is_level_1(path: str) -> bool:
@@ -51,7 +54,7 @@ def _is_level_1(path: str) -> bool:
     return all(map(LEVEL_1_FOLDER.fullmatch, folders)) and bool(LEVEL_1_FILE.fullmatch(name))
 
 
-def _check_links(path: str, page: Entry, files: dict[str, Entry]) -> Iterator[Fault]:
+def _check_links(path: str, page: Entry, present: set[str]) -> Iterator[Fault]:
     if page.size > _LARGEST_PAGE:
         return
     try:
@@ -66,10 +69,10 @@ def _check_links(path: str, page: Entry, files: dict[str, Entry]) -> Iterator[Fa
         joined = posixpath.join(posixpath.dirname(path), unquote(link).replace("\\", "/"))
         target = posixpath.normpath(joined).lstrip("/").upper()
         targets.add(target)
-        if target not in files and not any(name.startswith(f"{target}/") for name in files):
+        if target not in present:
             yield Fault("pdi-link", f"it links to {link}, which is not there", page.path)
     if path == _INDEX:
-        if _README in files and _README not in targets:
+        if _README in present and _README not in targets:
             yield Fault("pdi-link", f"it has no link to {_README}", page.path)
         if not any(target.startswith(_FOLDER) for target in targets):
             yield Fault("pdi-link", "it has no link into IHE_PDI", page.path)

@@ -20,10 +20,11 @@ from mediatool.checks.uids import check_repeats, check_uids
 from mediatool.faults import Fault
 from mediatool.fileset.key_values import wanted_tags
 from mediatool.fileset.medium import Absence, Medium
-from mediatool.fileset.people import Person
+from mediatool.fileset.people import Person, same_name
 from mediatool.fileset.profile_files import built_in_profiles
 from mediatool.fileset.profiles import Profile
 from mediatool.fileset.record_types import PATIENT, has_patient
+from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import Instance
 
 Verdict = Literal["conformant", "importable with faults", "partly readable", "unreadable"]
@@ -127,26 +128,40 @@ def _in_question(profile: Profile | None) -> Sequence[Profile]:
 
 def _owners(survey: Survey, unusable: set[Instance]) -> list[Owner]:
     """Those whom the files name and, where none of their files can be read, the index."""
-    found: dict[Person, tuple[set[str], list[int]]] = {}
-    given_ids = set()
+    by_id: dict[str, list[_Holdings]] = {}
+
+    def holdings_of(data: DataSet) -> _Holdings:
+        person = Person.of(data)
+        namesakes = by_id.setdefault(person.id, [])
+        known = next((each for each in namesakes if _is_same(each.person, person)), None)
+        if known is None:
+            namesakes.append(known := _Holdings(person, data.text("PatientID")))
+        return known
+
     for lot in survey.lots:
         if has_patient(lot[0].sop_class):
-            person = Person.of(lot[0].data)
-            given_ids.add(lot[0].data.text("PatientID"))
-            person = next((known for known in found if _is_same(known, person)), person)
-            studies, counts = found.setdefault(person, (set(), []))
-            counts.append(sum(instance not in unusable for instance in lot))
-            studies.update([lot[0].study_uid] if counts[-1] else [])
-    for record in (r for records in survey.records.values() for r in records if r.kind == PATIENT):
-        person = Person.of(record.data)
-        if record not in survey.below and not any(_is_same(known, person) for known in found):
-            given_ids.add(record.data.text("PatientID"))
-            found[person] = (set(), [])
+            holdings = holdings_of(lot[0].data)
+            if count := sum(instance not in unusable for instance in lot):
+                holdings.instances += count
+                holdings.studies.add(lot[0].study_uid)
+    for record in (record for records in survey.records.values() for record in records):
+        if record.kind == PATIENT and record not in survey.below:
+            holdings_of(record.data)
     return [
-        Owner(person.id if person.id in given_ids else "", *person[1:], len(studies), sum(counts))
-        for person, (studies, counts) in found.items()
+        Owner(each.given_id, *each.person[1:], len(each.studies), each.instances)
+        for namesakes in by_id.values()
+        for each in namesakes
     ]
 
 
+@dataclass
+class _Holdings:
+    person: Person
+    given_id: str
+    studies: set[str] = field(default_factory=set)
+    instances: int = 0
+
+
 def _is_same(one: Person, other: Person) -> bool:
-    return one.could_be(other) and one._replace(birth_date="").could_be(other)
+    """By birth date and by name, so that the report shows every name that the files have."""
+    return one.could_be(other) and same_name(one.name, other.name)

@@ -31,6 +31,8 @@ class Absence(Enum):
     DAMAGED = "damaged"
     # Unlisted, and of nobody whom the index lists.
     STRANGER = "stranger"
+    # Received by a server, and not yet in the file-set.
+    WAITING = "waiting"
     DELETED = "deleted"
     NOT_STORABLE = "not storable"
 

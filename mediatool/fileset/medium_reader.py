@@ -5,6 +5,8 @@ from collections.abc import Container
 from pathlib import Path
 from typing import Literal
 
+from mediatool.durable import WORK_PREFIX
+from mediatool.faults import Fault
 from mediatool.fileset.directory import Record
 from mediatool.fileset.links import Links
 from mediatool.fileset.medium import Absence, FileSet, LeftOut, Medium
@@ -15,6 +17,7 @@ from mediatool.fileset.selection import Place
 from mediatool.instances.dictionary import is_service_class, uid_name
 from mediatool.instances.instance import BASIC_KEYS, Instance
 from mediatool.progress import SILENT, Progress
+from mediatool.text import counted
 from mediatool.volumes.reading import open_volume
 from mediatool.volumes.volume import Volume
 
@@ -24,6 +27,8 @@ Unlisted = Literal["none", "outside", "all"]
 
 # After these faults of a container, images may be on it that cannot be seen.
 _HIDING_RULES = ("folder-unreadable", "directory-damaged")
+# Where `serve --receive` keeps what it has acknowledged, until that joins the file-set.
+SPOOL_NAME = f"{WORK_PREFIX}received"
 
 
 def open_medium(
@@ -63,15 +68,25 @@ def read_volume(
     progress: Progress = SILENT,
 ) -> Medium:
     medium = Medium(volume.location, volume, origin_of(volume), faults=list(volume.faults))
+    _note_unjoined(medium)
     for fault in volume.faults:
         if fault.rule in _HIDING_RULES:
-            reason = f"may hide images: {fault.message}"
+            reason = f"may hide images: {fault.message.rstrip('.')}"
             medium.left_out.append(LeftOut(fault.file, Absence.DAMAGED, reason))
     comparison = _Comparison(medium)
     comparison.scan(wanted, progress)
     comparison.follow_indexes()
     comparison.sort_out(unlisted)
     return medium
+
+
+def _note_unjoined(medium: Medium) -> None:
+    waiting = (medium.location / SPOOL_NAME).glob("*.dcm") if medium.volume.kind == "folder" else ()
+    if count := sum(1 for _ in waiting):
+        reason = f"holds {counted(count, 'received instance')} that the file-set does not have yet"
+        medium.faults.append(Fault("received-unjoined", f"it {reason}", SPOOL_NAME))
+        advice = "; `mediatool serve --receive` on the folder joins them"
+        medium.left_out.append(LeftOut(SPOOL_NAME, Absence.WAITING, reason + advice))
 
 
 class _Comparison(Links):

@@ -8,11 +8,12 @@ from binascii import crc_hqx
 
 import pytest
 
+from mediatool.jobs.spool import SPOOL_NAME
 from mediatool.volumes.volume import SECTOR
 from tests.support import images
 from tests.support.disc import NEIGHBOUR, SERIES, VICTIM
 from tests.support.mishaps.register import GONE, mishap
-from tests.support.studies import contents, uid_of
+from tests.support.studies import contents, image, uid_of
 
 
 def iso(disc, *options):
@@ -146,6 +147,11 @@ def folder_closed_to_us(disc):
         return listing(path)
 
     disc.monkeypatch.setattr(os, "scandir", refusing)
+
+
+@mishap("received-unjoined", has_loss=True)
+def server_killed_while_receiving(disc):
+    disc.add(f"{SPOOL_NAME}/1.dcm", image(number=9))
 
 
 # Names
