@@ -20,9 +20,9 @@ FEWER = 300
 
 
 def rows(bench: Bench) -> Iterator[Row]:
-    port = _free_port()
+    port = free_port()
     storescp = ["storescp", "--ignore", "--promiscuous", str(port)]
-    with _serving(storescp, [port], bench.environment(**TUNED)):
+    with serving(storescp, [port], bench.environment(**TUNED)):
         for kind, options, target in (
             ("cd", "", 1.0),
             ("many", "", 1.0),
@@ -33,7 +33,7 @@ def rows(bench: Bench) -> Iterator[Row]:
             ours, theirs = _commands(bench.workload(kind), port)
             peer = "`dcmsend`, both ends tuned"
             yield bench.compare(task, ours + options, peer, theirs, target, environment=TUNED)
-    with _serving(storescp, [port], bench.environment(**AS_INSTALLED)):
+    with serving(storescp, [port], bench.environment(**AS_INSTALLED)):
         for name, workload in (
             ("`cd`", bench.workload("cd")),
             (f"{FEWER:,} of `many`", bench.workload("many", FEWER)),
@@ -45,7 +45,7 @@ def rows(bench: Bench) -> Iterator[Row]:
 
 
 def _into_orthanc(bench: Bench) -> Row:
-    port, http_port = _free_port(), _free_port()
+    port, http_port = free_port(), free_port()
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     patients = f"http://{HOST}:{http_port}/patients"
 
@@ -56,7 +56,7 @@ def _into_orthanc(bench: Bench) -> Row:
     with TemporaryDirectory(dir=bench.folder) as folder:
         settings = {"DicomPort": port, "HttpPort": http_port, "StorageDirectory": folder}
         (config := Path(folder, "config.json")).write_text(json.dumps(settings))
-        with _serving(["Orthanc", str(config)], [port, http_port], bench.environment()):
+        with serving(["Orthanc", str(config)], [port, http_port], bench.environment()):
             ours, theirs = _commands(bench.workload("cd", FEWER), port)
             task, peer = f"`import` into Orthanc, {FEWER} of `cd`", "`dcmsend`, as installed"
             return bench.compare(task, ours, peer, theirs, environment=AS_INSTALLED, before=empty)
@@ -69,13 +69,13 @@ def _commands(workload: Path, port: int) -> tuple[str, str]:
     )
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.create_server((HOST, 0)) as server:
         return int(server.getsockname()[1])
 
 
 @contextmanager
-def _serving(command: list[str], ports: Sequence[int], variables: dict[str, str]) -> Iterator[None]:
+def serving(command: list[str], ports: Sequence[int], variables: dict[str, str]) -> Iterator[None]:
     with subprocess.Popen(command, env=variables, stderr=subprocess.DEVNULL) as process:
         try:
             for port in ports:

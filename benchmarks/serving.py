@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import MEDIATOOL, Bench, Row, Timing
-from benchmarks.sending import HOST, TUNED, _free_port, _serving
+from benchmarks.sending import HOST, TUNED, free_port, serving
 
 FEW, MANY, SENDERS, QUERIES = 1200, 12000, 10, 20
 _KEYS = (
@@ -37,7 +37,7 @@ def rows(bench: Bench) -> Iterator[Row]:
 
 
 def _query(bench: Bench) -> Row:
-    many, port, variables = bench.workload("many"), _free_port(), bench.environment(**TUNED)
+    many, port, variables = bench.workload("many"), free_port(), bench.environment(**TUNED)
     with TemporaryDirectory(dir=bench.folder) as folder:
         settings = {
             "DicomAet": "MEDIATOOL",
@@ -48,7 +48,7 @@ def _query(bench: Bench) -> Row:
             "SyncStorageArea": False,
         }
         (config := Path(folder, "config.json")).write_text(json.dumps(settings))
-        with _serving(["Orthanc", str(config)], [port], variables), _served(bench, many) as ours:
+        with serving(["Orthanc", str(config)], [port], variables), _served(bench, many) as ours:
             subprocess.run(_sending(many, port), env=variables, check=True)
             if not _matches(ours, variables) == _matches(port, variables) > 0:
                 sys.exit("serve and Orthanc disagree on the number of studies.")

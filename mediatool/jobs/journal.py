@@ -53,7 +53,6 @@ class Record(NamedTuple):
 class Job:
     """The import of one medium. It is unfinished while it runs, and after an interruption."""
 
-    number: int
     medium: str
     destination: str
     state: JobState
@@ -164,10 +163,10 @@ class Journal:
                 database.execute("INSERT INTO open_steps VALUES (?, ?)", (subject, uid))
 
     def jobs(self) -> list[Job]:
-        query = "SELECT id, medium, destination, state, started, ended, instances, done FROM jobs"
+        query = "SELECT medium, destination, state, started, ended, instances, done FROM jobs"
         return [
-            Job(number, medium, destination, state, _time(started), local_time(ended), total, done)
-            for number, medium, destination, state, started, ended, total, done
+            Job(medium, destination, state, _time(started), local_time(ended), total, done)
+            for medium, destination, state, started, ended, total, done
             in self._database.execute(f"{query} ORDER BY id")
         ]  # fmt: skip
 
