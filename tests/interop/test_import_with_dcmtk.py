@@ -84,7 +84,7 @@ def test_the_worklist_is_listed(ris):
         "worklist", ris, "--date", "2 Jan 2025", "--modality", "ct"
     ).stdout.splitlines()
     assert row.split()[:6] == ["2025-01-02", "09:30", "L2", "002", "Müller,", "Zoë"]
-    assert len(mediatool("worklist", ris, "--limit", 1, "--json", status=1).json["entries"]) == 1
+    assert len(mediatool("worklist", ris, "--limit", 1, "--json").json["entries"]) == 1
 
 
 def errors(path):

@@ -29,7 +29,7 @@ def test_the_query_is_cancelled_past_the_limit():
         yield 0xFE00, None
 
     with scripted([WORKLIST], c_find=find) as peer:
-        found = mediatool("worklist", peer, "--limit", 2, "--json", status=1).json
+        found = mediatool("worklist", peer, "--limit", 2, "--json").json
     assert found == {"entries": [{"PatientID": "0"}, {"PatientID": "1"}], "truncated": True}
     assert cancelled
 

@@ -62,7 +62,7 @@ def command(node: str, query: "WorklistQuery", limit: int, aet: str | None, as_j
         output.say("No entry matches.")
     if found.truncated:
         output.warn(f"there are more than {limit:,}; narrow the query, or raise --limit")
-    return 1 if found.truncated else 0
+    return 0
 
 
 def _row(entry: "Values") -> tuple[str, ...]:
