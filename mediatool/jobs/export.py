@@ -1,5 +1,6 @@
 """From a PACS to a medium: query, retrieve, count, write, and perhaps burn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from mediatool.jobs.burn import Burned, burn, check_drive
 from mediatool.jobs.manifest import Manifest, Part
 from mediatool.jobs.query import model_for
 from mediatool.jobs.retrieving import Retrieval
-from mediatool.network.finding import Finder, Match
+from mediatool.network.finding import Finder, Match, RefusalError
 from mediatool.network.models import IMAGE, SERIES, STUDY
 from mediatool.network.nodes import Local, find_node, local_settings
 from mediatool.network.query import Query, Walk
@@ -60,7 +61,7 @@ def export(
     if device is not None:
         check_drive(device, options.force)
     ledger = Ledger()
-    with Finder(peer, chosen) as finder:
+    with Finder(peer, chosen, progress) as finder:
         studies = _listed(finder, wanted, all_patients, ledger, progress)
     matches, sizes = [study.match for study in studies], [study.size for study in studies]
     listed = sum(sizes) if all(sizes) else None
@@ -111,18 +112,38 @@ def _listed(
     progress.begin("Listing", len(matches), "studies")
     studies = {}
     for match in matches:
-        study = Part(STUDY, match, is_whole=not (wanted.series or wanted.instances))
-        for each in walk.series(match) if SERIES in finder.model.levels else ():
-            images = [Part(IMAGE, image) for image in walk.instances(each)]
-            if images or not wanted.instances:
-                study.parts.append(Part(SERIES, each, images, is_whole=not wanted.instances))
-        if study.is_whole or study.parts:
+        if study := _study(walk, match, wanted, SERIES in finder.model.levels):
             studies[study.uid] = study
         progress.advance()
     present = {part.uid for study in studies.values() for part in study.walk()}
     _check_selectors(wanted, matches, present)
+    if not studies:
+        raise CannotStartError(f"{node} says that the studies that match hold no instance.")
     ledger.warn(*walk.warnings)
     return list(studies.values())
+
+
+def _study(walk: Walk, match: Match, wanted: Query, has_series: bool) -> Part | None:
+    """None if nothing of it is wanted, or it is empty."""
+    is_whole = not (wanted.series or wanted.instances)
+    parts = []
+    for each in _below(walk.series, match, is_whole) if has_series else ():
+        images = [
+            Part(IMAGE, image) for image in _below(walk.instances, each, not wanted.instances)
+        ]
+        parts.append(Part(SERIES, each, images, is_whole=not wanted.instances))
+    study = Part(STUDY, match, [part for part in parts if not part.is_empty], is_whole)
+    return None if study.is_empty else study
+
+
+def _below(listing: Callable[[Match], list[Match]], match: Match, is_whole: bool) -> list[Match]:
+    """A node that will not list a lower level can still be held to its counts."""
+    try:
+        return listing(match)
+    except RefusalError:
+        if is_whole:
+            return []
+        raise
 
 
 def _people(studies: list[Match]) -> int:

@@ -53,6 +53,12 @@ class Part:
         below = sum(part.size for part in self.parts)
         return 1 if self.level == IMAGE else max(self.claimed, below)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether a study or series is known to have nothing that is wanted."""
+        said = number_in(self.match, _COUNT_KEYS[self.level])
+        return not self.parts and (said == 0 or not self.is_whole)
+
     def walk(self) -> "Iterator[Part]":
         yield self
         for part in self.parts:

@@ -1,6 +1,6 @@
 """Listing what a PACS holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mediatool.errors import CannotStartError
 from mediatool.network.finding import Finder, Match
@@ -39,7 +39,8 @@ def query(
         level = "series"
     if wanted.instances:
         level = "instance"
-    with Finder(find_node(node, aet), model_for(model, level != "study")) as finder:
+    peer = replace(find_node(node, aet), retries=0)  # someone is waiting, and can ask again
+    with Finder(peer, model_for(model, level != "study")) as finder:
         walk = Walk(finder, wanted, limit)
         matches = walk.studies()
         if level != "study":

@@ -9,16 +9,19 @@ from mediatool.errors import CannotStartError, MediatoolError
 from mediatool.fileset.capacity import parse_capacity
 from mediatool.fileset.collection import Collection
 from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.medium_reader import Unlisted
 from mediatool.fileset.profile_files import find_profile
 from mediatool.fileset.profiles import Profile
 from mediatool.fileset.selection import EVERYTHING, Selection
 from mediatool.jobs.holdings import ServedMedia
+from mediatool.jobs.inbox import Inbox
 from mediatool.jobs.outputs import check_parent
 from mediatool.jobs.receiving import ReceivingFolder
 from mediatool.jobs.spool import Spool
 from mediatool.jobs.update import import_to_folder
 from mediatool.network.archive import Archive, Holdings
 from mediatool.network.callers import check_exposure
+from mediatool.network.catalogue import Catalogue
 from mediatool.network.listener import Limits, Listener, Log
 from mediatool.network.nodes import (
     LOOPBACK,
@@ -48,6 +51,7 @@ class Serving:
     max_associations: int = Limits.associations
     max_size: str = "4GB"
     idle_timeout: float = Limits.idle_seconds
+    dry_run: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,30 +81,43 @@ def serving(
     check_exposure(address, local.allowed_callers)
     nodes = list(configured_nodes(options.aet).values())
     max_size = _size(options.max_size)
+    unlisted: Unlisted = "all" if all_files else "none"
+    path = _receiving_path(media, bool(selection) or all_files) if options.receive else None
+    spool = Spool(path, _profile_of(path), max_size) if path else None
+    if options.dry_run:
+        if path is None:
+            with ServedMedia(media, selection, unlisted, log, progress).reading() as catalogue:
+                yield _served(local, address, catalogue)
+        else:
+            yield _served(local, address, Inbox(path).catalogue if path.exists() else Catalogue())
+        return
     holdings: Holdings
     folder = None
     with ExitStack() as stack:
-        if options.receive:
-            path = _receiving_path(media, bool(selection) or all_files)
-            spool = Spool(path, _profile_of(path), max_size)
+        if path and spool:
             left = stack.enter_context(spool.opened())
             holdings = folder = ReceivingFolder(path, spool, log, progress)
             stack.enter_context(folder.receiving(left))
         else:
-            holdings = ServedMedia(media, selection, "all" if all_files else "none", log, progress)
-        with holdings.reading() as catalogue:
-            patients = catalogue.patients
-            studies = sum(len(patient.children) for patient in patients)
-            counts = len(patients), studies, sum(len(patient.instances) for patient in patients)
+            holdings = ServedMedia(media, selection, unlisted, log, progress)
         archive = Archive(local.title, holdings, folder, nodes, log)
         limits = Limits(options.max_associations, options.idle_timeout)
         listener = stack.enter_context(Listener(address, local, archive, limits, log))
-        yield Served(local.title, listener.address, local.tls is not None, *counts)
-    if folder and folder.unjoined:
+        with holdings.reading() as catalogue:
+            served = _served(local, listener.address, catalogue)
+        yield served
+    if folder and spool and folder.unjoined:
         raise MediatoolError(
             f"{spool.path} keeps {counted(folder.unjoined, 'received instance')} that could not "
             "join the file-set; mend the cause and serve again, or give it to `mediatool create`."
         )
+
+
+def _served(local: Local, address: Address, catalogue: Catalogue) -> Served:
+    patients = catalogue.patients
+    studies = sum(len(patient.children) for patient in patients)
+    instances = sum(len(patient.instances) for patient in patients)
+    return Served(local.title, address, local.tls is not None, len(patients), studies, instances)
 
 
 def _own_end(options: Serving) -> tuple[Local, Address]:

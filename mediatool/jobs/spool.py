@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mediatool.durable import WORK_PREFIX, sync_file, sync_folder, writing_to
 from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
+from mediatool.fileset.medium_reader import SPOOL_NAME
 from mediatool.fileset.profiles import Profile
 from mediatool.instances import syntaxes
 from mediatool.instances.conversion import Rendition
@@ -19,7 +20,6 @@ from mediatool.network.arrivals import Arrival, RefusedError
 from mediatool.network.catalogue import CATALOGUE_KEYS
 from mediatool.volumes.folder import file_entry
 
-SPOOL_NAME = f"{WORK_PREFIX}received"
 _LOCK_NAME = f"{WORK_PREFIX}receiving"
 # Only a file with the second suffix is whole, and may have been acknowledged.
 _DRAFT, _WHOLE = ".part", ".dcm"

@@ -107,10 +107,16 @@ def _for_sending(held: frozenset[str]) -> tuple[str, ...]:
 class _Session:
     def __init__(self, archive: Archive, caller: Caller) -> None:
         self.archive, self.caller, self.log = archive, caller, archive.log
-        self.stored = 0
+        self.stored = self.unanswered_reports = 0
 
     def finish(self) -> None:
-        stored, self.stored = self.stored, 0
+        stored, unanswered = self.stored, self.unanswered_reports
+        self.stored = self.unanswered_reports = 0
+        if unanswered > 0:
+            self.log(
+                f"{self.caller.peer} left without taking its commitment report; configure it as "
+                "a node, and reports go to it on a new association."
+            )
         if stored and self.archive.intake:
             self.log(f"{self.caller.peer} stored {counted(stored, 'instance')}.")
             self.archive.intake.sender_has_finished()
@@ -122,6 +128,7 @@ class _Session:
             self.store(message, self.archive.intake)
         elif kind == messages.C_CANCEL or kind & messages.RESPONSE:
             skip_data(caller, message)  # a cancel that came late, or the receipt for a report
+            self.unanswered_reports -= kind == messages.N_EVENT_REPORT | messages.RESPONSE
         elif kind != SERVICE_CLASSES.get(sop_class):
             skip_data(caller, message)
             is_known = kind == messages.C_STORE or kind in SERVICE_CLASSES.values()
@@ -195,7 +202,8 @@ class _Session:
         good, bad = len(report.committed), len(report.failed)
         self.log(f"{caller.peer} asked for commitment: {good:,} committed, {bad:,} failed.")
         node = self.archive.nodes.get(caller.title)
-        vouching.deliver(report, caller, message.context_id, node, self.log)
+        if vouching.deliver(report, caller, message.context_id, node, self.log):
+            self.unanswered_reports += 1
 
 
 def _failure_reason(catalogue: Catalogue, sop_class: str, uid: str) -> int:

@@ -9,13 +9,14 @@ from mediatool.instances.charsets import LATIN_1, UTF_8
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.dictionary import TAGS
 from mediatool.network import exchanges
-from mediatool.network.failures import NetworkError, SilenceError
+from mediatool.network.failures import NetworkError, SilenceError, retried
 from mediatool.network.identifiers import put_texts
 from mediatool.network.link import Link, open_link
 from mediatool.network.messages import C_FIND
 from mediatool.network.models import MODELS, Model
 from mediatool.network.nodes import Node
 from mediatool.network.statuses import CANCELLED, SUCCESS, is_pending, status_text
+from mediatool.progress import SILENT, Progress
 
 # Values by keyword. A key that the node did not return is absent.
 Match = dict[str, str]
@@ -31,13 +32,13 @@ class Answers(NamedTuple):
     is_truncated: bool = False
 
 
-class _RefusalError(NetworkError):
+class RefusalError(NetworkError):
     """The association is still good."""
 
 
 class Finder:
-    def __init__(self, node: Node, model: Model) -> None:
-        self.node, self.model = node, model
+    def __init__(self, node: Node, model: Model, progress: Progress = SILENT) -> None:
+        self.node, self.model, self._progress = node, model, progress
         self._link: Link | None = None
         self._has_answered = False
 
@@ -46,7 +47,7 @@ class Finder:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         if self._link:
-            is_idle = error is None or isinstance(error, CannotStartError | _RefusalError)
+            is_idle = error is None or isinstance(error, CannotStartError | RefusalError)
             (self._link.release if is_idle else self._link.abort)()
 
     def find(
@@ -58,7 +59,7 @@ class Finder:
         for identifier in identifiers:
             try:
                 answers = self._ask(identifier, keys, limit, keep)
-            except _RefusalError as refusal:
+            except RefusalError as refusal:
                 refusals.append(refusal)
             else:
                 if answers.matches or answers.is_truncated:
@@ -107,7 +108,7 @@ class Finder:
             return data
         if status not in (SUCCESS, CANCELLED):
             words = status_text(status, "find", message.command.text("ErrorComment"))
-            raise _RefusalError(f"{node} did not complete the query: {words}.")
+            raise RefusalError(f"{node} did not complete the query: {words}.")
         return status
 
     def _cancel(self, link: Link, context_id: int, number: int) -> None:
@@ -123,7 +124,8 @@ class Finder:
 
     def _open(self) -> Link:
         node, model = self.node, self.model
-        link = open_link(node, [(model.find, exchanges.SERVICE_SYNTAXES)])
+        proposals = [(model.find, exchanges.SERVICE_SYNTAXES)]
+        link = retried(node, lambda: open_link(node, proposals), self._progress)
         if link.contexts:
             return link
         link.release()

@@ -52,10 +52,10 @@ def judge(information: DataSet, failure_of: Callable[[str, str], int]) -> Report
     return report
 
 
-def deliver(report: Report, caller: Caller, context_id: int, node: Node | None, log: Log) -> None:
+def deliver(report: Report, caller: Caller, context_id: int, node: Node | None, log: Log) -> bool:
     """On a new association if the caller is a configured node, and failing that on its own.
 
-    The response to a report on the caller's association is left to whoever reads from it.
+    True if it went on the caller's own, where the response is still to be read.
     """
     if node:
         courier = _Courier(report, node, log)
@@ -63,11 +63,12 @@ def deliver(report: Report, caller: Caller, context_id: int, node: Node | None, 
         # A device with one association at a time takes the report only once it has released.
         while not courier.has_tried.wait(0.02):
             if caller.is_message_waiting():
-                return
+                return False
         if caller.is_message_waiting() or courier.is_settled.is_set():
-            return
+            return False
         courier.is_settled.set()
     _send(report, caller, context_id)
+    return True
 
 
 def _send(report: Report, link: Link, context_id: int) -> None:

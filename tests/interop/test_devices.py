@@ -8,6 +8,8 @@ import threading
 
 import numpy as np
 from pydicom import uid
+from pynetdicom import register_uid
+from pynetdicom.service_class import StorageServiceClass
 
 from tests.support.archives import (
     BIG_ENDIAN,
@@ -155,6 +157,7 @@ def test_aze_virtual_place(tmp_path, home):
 
 
 def test_tfs_3000(tmp_path, home):
+    register_uid(RETIRED_ULTRASOUND, "RetiredUltrasoundImageStorage", StorageServiceClass)
     packed = image(1, 1, 2, syntax=IMPLICIT)
     packed.compress(uid.RLELossless, generate_instance_uid=False)
     held = [

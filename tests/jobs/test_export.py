@@ -5,7 +5,7 @@ import copy
 import pytest
 
 from mediatool.jobs.authoring import Author
-from tests.support.archives import FIND, GET, MOVE, PATIENT_STUDY, STUDY_ROOT, Pacs, served
+from tests.support.archives import FIND, GET, MOVE, PATIENT_STUDY, STUDY_ROOT, Pacs, keys, served
 from tests.support.cli import mediatool
 from tests.support.peers import free_port, storescp
 from tests.support.programs import program
@@ -96,6 +96,18 @@ def test_a_count_shows_what_a_short_listing_hides(export, archive):
     archive.sends = without(uid_of(1, 1, 1, 2))
     result = export("--accession", "A11", running={"c_find": short}, status=1)
     assert f"series {uid_of(1, 1, 1)} is incomplete, as 1 of its 2" in result.stderr
+
+
+def test_a_node_that_lists_no_instances_is_held_to_its_counts(export, archive):
+    def shallow(event):
+        level = event.identifier.QueryRetrieveLevel
+        yield from [(0xC000, None)] if level == "IMAGE" else archive.find(event)
+        if level == "SERIES":
+            yield 0xFF00, keys(level, SeriesInstanceUID="1.2", NumberOfSeriesRelatedInstances=0)
+
+    archive.sends = without(uid_of(1, 1, 1, 2))
+    export("--accession", "A11", running={"c_find": shallow}, status=1)
+    export("--accession", "A12", running={"c_find": shallow})
 
 
 @pytest.mark.parametrize("fails", [False, True])

@@ -213,6 +213,12 @@ def test_what_cannot_receive_says_so(inbox, tmp_path):
     assert os.listdir(loose) == ["0000.dcm"]
 
 
+def test_a_dry_run_makes_no_folder(inbox):
+    document = mediatool("serve", inbox, "--receive", "--dry-run", "--json").json
+    assert (document["node"], document["counts"]["instances"]) == ("MEDIATOOL@127.0.0.1:11112", 0)
+    assert not inbox.exists()
+
+
 def test_joining_takes_a_fixed_share_of_the_time_however_slow_it_gets():
     now = joining = 0.0
     pacer = Pacer(lambda: now)

@@ -11,7 +11,7 @@ from mediatool.text import counted
 
 if TYPE_CHECKING:
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.serve import Served
+    from mediatool.jobs.serve import Served, Serving
 
 
 @click.command("serve")
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
               help="Drop a peer that is silent for so long. Default: 120.")  # fmt: skip
 @options.selection
 @options.all_files
+@options.dry_run
 @options.as_json
 def command(
     media: tuple[Path, ...], selection: "Selection", all_files: bool, as_json: bool, **choices: Any
@@ -46,12 +47,13 @@ def command(
     """
     from mediatool.jobs.serve import Serving, serving
 
+    settings = Serving(**choices)
     with ExitStack() as stack:
         with progress_shown() as progress:
             served = stack.enter_context(
                 serving(
                     media,
-                    Serving(**choices),
+                    settings,
                     selection=selection,
                     all_files=all_files,
                     log=_log,
@@ -59,7 +61,9 @@ def command(
                 )
             )
         with suppress(KeyboardInterrupt):  # which every signal to stop is turned into
-            _announce(served, choices["receive"], as_json)
+            _announce(served, settings, as_json)
+            if settings.dry_run:
+                return 0
             while True:
                 time.sleep(0.5)  # a signal may land on another thread, and not end a longer wait
     _log("Stopped.")
@@ -70,16 +74,17 @@ def _log(line: str) -> None:
     output.tell(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}")
 
 
-def _announce(served: "Served", receives: bool, as_json: bool) -> None:
+def _announce(served: "Served", settings: "Serving", as_json: bool) -> None:
     counts = {"patients": served.patients, "studies": served.studies, "instances": served.instances}
     node = f"{served.title}@{served.address}"
     if as_json:
         place = {"title": served.title, **served.address._asdict()}
-        output.print_json(
-            {"node": node, **place, "tls": served.tls, "receive": receives, "counts": counts}
-        )
+        modes = {"tls": served.tls, "receive": settings.receive, "dry_run": settings.dry_run}
+        output.print_json({"node": node, **place, **modes, "counts": counts})
         return
-    verb = "Receiving, and serving" if receives else "Serving"
+    verb = "Receiving, and serving" if settings.receive else "Serving"
+    if settings.dry_run:
+        verb = "Would receive, and serve" if settings.receive else "Would serve"
     content = (
         f"{counted(served.studies, 'study', 'studies')}, {counted(served.instances, 'instance')}"
     )
