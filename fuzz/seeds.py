@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from pydicom import Dataset, dcmwrite, uid
+from pydicom import Dataset, uid
 from pydicom.encaps import encapsulate
 
 from fuzz import sparse
+from fuzz.targets import NEXT_FILE
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.encoding import encode
 from mediatool.jobs.authoring import Authoring
@@ -17,6 +18,7 @@ from mediatool.jobs.create import create
 from mediatool.network import pdu
 from mediatool.network.messages import encode_command
 from tests.support import images, studies
+from tests.support.datasets import file_of
 from tests.support.programs import run
 
 _FILES = {"DICOMDIR": b"index", "A/B/I1": b"one" * 9, "A/I2": b"two", "EMPTY": b""}
@@ -43,11 +45,25 @@ def _instance(syntax: uid.UID) -> Dataset:
 
 def header(folder: Path) -> Iterator[bytes]:
     for syntax in (*uid.UncompressedTransferSyntaxes, uid.JPEGLosslessSV1):
-        file = io.BytesIO()
-        dcmwrite(file, _instance(syntax), enforce_file_format=True)
-        whole = file.getvalue()
+        whole = file_of(_instance(syntax), syntax)
         yield whole
         yield whole[144 + int.from_bytes(whole[140:144], "little") :]  # with no meta header
+    for syntax in (uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian):
+        data = _instance(syntax)
+        # A bulk value, which puts the end of the scanner's first read among the elements.
+        data.private_block(0x0009, "SEED").add_new(3, "OB", bytes(7400))
+        yield file_of(data, syntax)
+
+
+def series(folder: Path) -> Iterator[bytes]:
+    for syntax in (uid.ExplicitVRLittleEndian, uid.JPEGLosslessSV1):
+        files = []
+        for number in (1, 200, 3):
+            data = _instance(syntax)
+            data.InstanceNumber, data.SOPInstanceUID = number, f"1.{number}"
+            files.append(file_of(data, syntax))
+        yield NEXT_FILE.join(files)
+        yield NEXT_FILE.join([*files, b""])  # of odd length, so that only some keys are kept
 
 
 def dicomdir(folder: Path) -> Iterator[bytes]:
@@ -147,6 +163,7 @@ def association(folder: Path) -> Iterator[bytes]:
 
 SEEDS: dict[str, Callable[[Path], Iterator[bytes]]] = {
     "header": header,
+    "series": series,
     "dicomdir": dicomdir,
     "iso9660": iso9660,
     "udf": udf,

@@ -14,8 +14,9 @@ from mediatool.fileset.directory_writer import directory_bytes
 from mediatool.instances import syntaxes
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.encoding import Encoded
-from mediatool.instances.header import read_data_set
-from mediatool.instances.instance import Instance, scan
+from mediatool.instances.header import read_data_set, read_header
+from mediatool.instances.instance import BASIC_KEYS, Instance, scan
+from mediatool.instances.lookalikes import Recollection
 from mediatool.network import pdu
 from mediatool.network.failures import NetworkError
 from mediatool.network.link import Agreed, Link
@@ -25,6 +26,7 @@ from mediatool.volumes.reading import open_volume
 
 # Enough of a volume to reach every kind of read. A few bytes may stand for gigabytes.
 _MOST_FILES, _MOST_BYTES = 40, 2**17
+NEXT_FILE = b"\xf5\xf6\xf7"
 
 
 def header(data: bytes, scratch: Path) -> None:
@@ -44,6 +46,14 @@ def header(data: bytes, scratch: Path) -> None:
             if syntax != syntaxes.IMPLICIT:
                 kept = {tag for tag in whole if tag & 0xFFFF and tag >> 16 >= 4}
                 assert read_data_set(again, syntax).keys() == kept
+
+
+def series(data: bytes, scratch: Path) -> None:
+    """Files that are read by their likeness to the ones before give what each gives alone."""
+    pool, wanted = Recollection(), BASIC_KEYS if len(data) % 2 else None
+    for content in data.split(NEXT_FILE)[:_MOST_FILES] * 2:
+        quick = read_header(io.BytesIO(content), len(content), wanted, pool)
+        assert quick == read_header(io.BytesIO(content), len(content), wanted)
 
 
 def _read_values(data: DataSet) -> None:
@@ -137,6 +147,7 @@ def association(data: bytes, scratch: Path) -> None:
 
 TARGETS: dict[str, Callable[[bytes, Path], None]] = {
     "header": header,
+    "series": series,
     "dicomdir": dicomdir,
     "iso9660": iso9660,
     "udf": udf,
