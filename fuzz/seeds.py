@@ -13,8 +13,8 @@ from fuzz import sparse
 from fuzz.targets import NEXT_FILE
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.encoding import encode
-from mediatool.jobs.authoring import Authoring
-from mediatool.jobs.create import create
+from mediatool.jobs.authoring.author import Authoring
+from mediatool.jobs.authoring.create import create
 from mediatool.network import pdu
 from mediatool.network.messages import encode_command
 from tests.support import images, studies

@@ -10,15 +10,15 @@ if TYPE_CHECKING:
     from mediatool.checks.report import Report
     from mediatool.errors import CannotStartError, MediatoolError
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.authoring import Authoring, Created
-    from mediatool.jobs.create import create
-    from mediatool.jobs.imported import Imported, Importing
-    from mediatool.jobs.importing import import_media
+    from mediatool.jobs.authoring.author import Authoring, Created
+    from mediatool.jobs.authoring.create import create
+    from mediatool.jobs.checking.repair import Repaired, repair
+    from mediatool.jobs.checking.validate import validate
+    from mediatool.jobs.importing.batch import import_media
+    from mediatool.jobs.importing.imported import Imported, Importing
     from mediatool.jobs.listing import Listing, list_medium
-    from mediatool.jobs.removal import remove
-    from mediatool.jobs.repair import Repaired, repair
-    from mediatool.jobs.update import Updated, Updating, add
-    from mediatool.jobs.validate import validate
+    from mediatool.jobs.updating.removal import remove
+    from mediatool.jobs.updating.update import Updated, Updating, add
     from mediatool.progress import Progress
 
 # Each is imported when it is first used, so that the command line starts quickly.
@@ -26,15 +26,15 @@ _HOMES = {
     "mediatool.checks.report": ("Report",),
     "mediatool.errors": ("CannotStartError", "MediatoolError"),
     "mediatool.fileset.selection": ("Selection",),
-    "mediatool.jobs.authoring": ("Authoring", "Created"),
-    "mediatool.jobs.create": ("create",),
-    "mediatool.jobs.imported": ("Imported", "Importing"),
-    "mediatool.jobs.importing": ("import_media",),
+    "mediatool.jobs.authoring.author": ("Authoring", "Created"),
+    "mediatool.jobs.authoring.create": ("create",),
+    "mediatool.jobs.importing.imported": ("Imported", "Importing"),
+    "mediatool.jobs.importing.batch": ("import_media",),
     "mediatool.jobs.listing": ("Listing", "list_medium"),
-    "mediatool.jobs.removal": ("remove",),
-    "mediatool.jobs.repair": ("Repaired", "repair"),
-    "mediatool.jobs.update": ("Updated", "Updating", "add"),
-    "mediatool.jobs.validate": ("validate",),
+    "mediatool.jobs.updating.removal": ("remove",),
+    "mediatool.jobs.checking.repair": ("Repaired", "repair"),
+    "mediatool.jobs.updating.update": ("Updated", "Updating", "add"),
+    "mediatool.jobs.checking.validate": ("validate",),
     "mediatool.progress": ("Progress",),
 }
 

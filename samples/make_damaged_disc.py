@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 from mediatool.errors import MediatoolError
-from mediatool.jobs.authoring import Authoring
-from mediatool.jobs.create import create
+from mediatool.jobs.authoring.author import Authoring
+from mediatool.jobs.authoring.create import create
 
 STUDIES = Path(__file__).resolve().parent / "studies"
 CHEST_SLICES = "DICOM/PA000001/ST000001/SE000002"

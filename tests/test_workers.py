@@ -6,7 +6,7 @@ import pytest
 
 from mediatool.checks import decoding
 from mediatool.errors import MediatoolError
-from mediatool.jobs.validate import validate
+from mediatool.jobs.checking.validate import validate
 from mediatool.workers import Crash, in_workers
 from tests.support.disc import VICTIM, Disc
 

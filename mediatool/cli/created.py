@@ -4,7 +4,7 @@ from typing import Any
 
 from mediatool.cli import output
 from mediatool.cli.accounts import ledger_json, say_remainder, tell_ledger
-from mediatool.jobs.authoring import Created
+from mediatool.jobs.authoring.author import Created
 from mediatool.text import counted, size_text
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from mediatool.cli import output
 from mediatool.cli.accounts import ledger_json, outcomes_json, say_remainder, tell_ledger
 from mediatool.fileset.ledger import Outcome
-from mediatool.jobs.imported import Imported, ImportedMedium, ImportedStudy
+from mediatool.jobs.importing.imported import Imported, ImportedMedium, ImportedStudy
 from mediatool.text import counted, date_text, name_text
 
 # When more files than this share a reason, as in an outage, the first stands for all.

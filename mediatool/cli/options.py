@@ -71,7 +71,7 @@ def profile(otherwise: str) -> Decorator:
 
 
 def _authoring(**values: Any) -> object:
-    from mediatool.jobs.authoring import Authoring
+    from mediatool.jobs.authoring.author import Authoring
 
     return Authoring(**values)
 
@@ -109,7 +109,7 @@ authoring = bundle(
 
 
 def _updating(**values: Any) -> object:
-    from mediatool.jobs.update import Updating
+    from mediatool.jobs.updating.update import Updating
 
     return Updating(**values)
 

@@ -7,8 +7,8 @@ from mediatool.cli.accounts import ledger_json, say_remainder, status_of, tell_l
 from mediatool.text import counted
 
 if TYPE_CHECKING:
-    from mediatool.jobs.marking import Marked
-    from mediatool.jobs.update import Updated
+    from mediatool.jobs.updating.marking import Marked
+    from mediatool.jobs.updating.update import Updated
 
 
 def report_updated(updated: "Updated", verbs: tuple[str, str], as_json: bool, **done: int) -> int:

@@ -9,7 +9,7 @@ from mediatool.fileset.collection import gather
 from mediatool.fileset.hierarchy import group_by_patient
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.selection import EVERYTHING, Selection
-from mediatool.jobs.outputs import check_parent
+from mediatool.jobs.authoring.outputs import check_parent
 from mediatool.pages.sheet import MAX_HEIGHT, Sheet
 from mediatool.progress import SILENT, Progress
 

@@ -2,7 +2,7 @@ from contextlib import contextmanager
 
 from pydicom import Dataset, uid
 
-from mediatool.jobs import transfer
+from mediatool.jobs.importing import transfer
 from mediatool.network.procedure_step import PROCEDURE_STEP, PROCEDURE_STEP_RETRIEVE
 from tests.support.cli import mediatool
 from tests.support.importing import disc, imported, receiver

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pydicom import Dataset, uid
 from pynetdicom import AE, build_context, build_role, evt
 
-from mediatool.jobs.serve import Serving, serving
+from mediatool.jobs.serving.serve import Serving, serving
 from tests.support.cli import COMMAND
 from tests.support.peers import HOST, LITTLE_ENDIAN, Peer
 

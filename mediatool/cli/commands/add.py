@@ -8,7 +8,7 @@ from mediatool.cli.bars import progress_shown
 
 if TYPE_CHECKING:
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.update import Updating
+    from mediatool.jobs.updating.update import Updating
 
 
 @click.command("add")
@@ -40,7 +40,7 @@ def command(
       mediatool add disc.iso follow-up/
     """
     from mediatool.cli.updated import report_updated
-    from mediatool.jobs.update import add
+    from mediatool.jobs.updating.update import add
 
     with progress_shown() as progress:
         done = add(

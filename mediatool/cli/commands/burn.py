@@ -8,7 +8,7 @@ from mediatool.cli.bars import progress_shown
 from mediatool.text import counted, size_text
 
 if TYPE_CHECKING:
-    from mediatool.jobs.burn import Burned
+    from mediatool.jobs.burning.burn import Burned
 
 
 @click.command("burn")
@@ -31,7 +31,7 @@ def command(medium: Path, device: str | None, as_json: bool, **flags: bool) -> i
       mediatool burn disc.iso --device /dev/sr0
     """
     from mediatool.cli.accounts import status_of
-    from mediatool.jobs.burn import burn
+    from mediatool.jobs.burning.burn import burn
 
     with progress_shown() as progress:
         burned = burn(medium, device, progress=progress, **flags)

@@ -8,7 +8,7 @@ from mediatool.cli.bars import progress_shown
 
 if TYPE_CHECKING:
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.authoring import Authoring
+    from mediatool.jobs.authoring.author import Authoring
 
 
 @click.command("create")
@@ -38,7 +38,7 @@ def command(
     """
     from mediatool.cli.accounts import status_of
     from mediatool.cli.created import created_json, say_created
-    from mediatool.jobs.create import create
+    from mediatool.jobs.authoring.create import create
 
     with progress_shown() as progress:
         created = create(

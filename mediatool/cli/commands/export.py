@@ -8,8 +8,8 @@ from mediatool.cli.bars import progress_shown
 from mediatool.text import counted
 
 if TYPE_CHECKING:
-    from mediatool.jobs.authoring import Authoring
-    from mediatool.jobs.export import Exported
+    from mediatool.jobs.authoring.author import Authoring
+    from mediatool.jobs.exporting.export import Exported
     from mediatool.network.query import Query
 
 
@@ -40,7 +40,7 @@ def command(
     Example:
       mediatool export --from pacs --patient 12345 -o disc.iso --web
     """
-    from mediatool.jobs.export import export
+    from mediatool.jobs.exporting.export import export
 
     with progress_shown() as progress:
         exported = export(node, wanted, target, authoring, progress=progress, **choices)

@@ -8,11 +8,11 @@ from mediatool.cli.bars import progress_shown
 
 if TYPE_CHECKING:
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.imported import ImportedMedium, Importing
+    from mediatool.jobs.importing.imported import ImportedMedium, Importing
 
 
 def _importing(values: tuple[str, ...], **others: Any) -> object:
-    from mediatool.jobs.imported import Importing
+    from mediatool.jobs.importing.imported import Importing
 
     texts: dict[str, str] = {}
     for assignment in values:
@@ -86,8 +86,8 @@ def command(
         raise click.UsageError("--watch takes whole media, and no selection.")
     from mediatool.cli.imported import imported_json, say_medium
     from mediatool.errors import CannotStartError
-    from mediatool.jobs import watching
-    from mediatool.jobs.importing import import_media
+    from mediatool.jobs.importing import watching
+    from mediatool.jobs.importing.batch import import_media
 
     def tell(medium: "ImportedMedium") -> None:
         if medium.is_unreadable and len(media) == 1:

@@ -7,7 +7,7 @@ from mediatool.cli import options
 from mediatool.cli.bars import progress_shown
 
 if TYPE_CHECKING:
-    from mediatool.jobs.update import Updating
+    from mediatool.jobs.updating.update import Updating
 
 
 @click.command("index")
@@ -29,7 +29,7 @@ def command(folder: Path, updating: "Updating", fileset_id: str | None, as_json:
       mediatool index exported/
     """
     from mediatool.cli.updated import report_updated
-    from mediatool.jobs.indexing import index_folder
+    from mediatool.jobs.updating.indexing import index_folder
 
     with progress_shown() as progress:
         done = index_folder(folder, updating, fileset_id=fileset_id, progress=progress)

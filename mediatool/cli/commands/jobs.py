@@ -15,7 +15,7 @@ def command(unfinished: bool, as_json: bool) -> int:
     Example:
       mediatool jobs --unfinished
     """
-    from mediatool.jobs.journal import list_jobs
+    from mediatool.jobs.importing.journal import list_jobs
 
     jobs = [job for job in list_jobs() if not (unfinished and job.state == "finished")]
     if as_json:

@@ -24,7 +24,7 @@ def command(
       mediatool protect disc.iso --patient 12345
     """
     from mediatool.cli.updated import report_marked
-    from mediatool.jobs.marking import protect
+    from mediatool.jobs.updating.marking import protect
 
     with progress_shown() as progress:
         done = protect(medium, selection, profile=profile, dry_run=dry_run, progress=progress)

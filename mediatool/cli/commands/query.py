@@ -34,7 +34,7 @@ def command(
       mediatool query pacs --name Doe --date 2024-01..2024-06 --level series
     """
     from mediatool.cli.matches import say_matches
-    from mediatool.jobs.query import query
+    from mediatool.jobs.exporting.query import query
 
     found = query(node, wanted, level=level, model=model, limit=limit, aet=aet)
     if as_json:

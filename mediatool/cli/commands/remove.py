@@ -25,7 +25,7 @@ def command(
       mediatool remove disc.iso --patient 12345
     """
     from mediatool.cli.updated import report_updated
-    from mediatool.jobs.removal import remove
+    from mediatool.jobs.updating.removal import remove
 
     with progress_shown() as progress:
         done = remove(medium, selection, profile=profile, dry_run=dry_run, progress=progress)

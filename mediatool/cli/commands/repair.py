@@ -8,11 +8,11 @@ from mediatool.cli.bars import progress_shown
 
 if TYPE_CHECKING:
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.authoring import Authoring
+    from mediatool.jobs.authoring.author import Authoring
 
 
 def _authoring(**values: Any) -> object:
-    from mediatool.jobs.authoring import Authoring
+    from mediatool.jobs.authoring.author import Authoring
 
     return Authoring(**values)
 
@@ -54,7 +54,7 @@ def command(
     from mediatool.cli.accounts import status_of
     from mediatool.cli.created import created_json, say_created
     from mediatool.cli.validated import findings_json, say_mended
-    from mediatool.jobs.repair import repair
+    from mediatool.jobs.checking.repair import repair
 
     with progress_shown() as progress:
         repaired = repair(

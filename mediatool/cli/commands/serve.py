@@ -11,7 +11,7 @@ from mediatool.text import counted
 
 if TYPE_CHECKING:
     from mediatool.fileset.selection import Selection
-    from mediatool.jobs.serve import Served, Serving
+    from mediatool.jobs.serving.serve import Served, Serving
 
 
 @click.command("serve")
@@ -45,7 +45,7 @@ def command(
       mediatool serve disc.iso
       mediatool serve inbox --receive --listen 0.0.0.0:11112 --allow CT1@192.0.2.7
     """
-    from mediatool.jobs.serve import Serving, serving
+    from mediatool.jobs.serving.serve import Serving, serving
 
     settings = Serving(**choices)
     with ExitStack() as stack:

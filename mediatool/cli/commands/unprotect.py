@@ -24,7 +24,7 @@ def command(
       mediatool unprotect disc.iso --patient 12345
     """
     from mediatool.cli.updated import report_marked
-    from mediatool.jobs.marking import unprotect
+    from mediatool.jobs.updating.marking import unprotect
 
     with progress_shown() as progress:
         done = unprotect(medium, selection, profile=profile, dry_run=dry_run, progress=progress)

@@ -27,7 +27,7 @@ def command(
       mediatool validate disc.iso --deep --html report.html
     """
     from mediatool.cli.validated import report_json, say_report
-    from mediatool.jobs.validate import validate
+    from mediatool.jobs.checking.validate import validate
 
     with progress_shown() as progress:
         reports = validate(media, profile=profile, deep=deep, html=html, progress=progress)

@@ -8,7 +8,7 @@ from binascii import crc_hqx
 
 import pytest
 
-from mediatool.jobs.spool import SPOOL_NAME
+from mediatool.jobs.serving.spool import SPOOL_NAME
 from mediatool.volumes.volume import SECTOR
 from tests.support import images
 from tests.support.disc import NEIGHBOUR, SERIES, VICTIM

@@ -1,0 +1,25 @@
+"""Building a file-set from whatever DICOM files the user has."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mediatool.fileset.collection import gather
+from mediatool.fileset.medium_reader import Unlisted
+from mediatool.fileset.selection import EVERYTHING, Selection
+from mediatool.jobs.authoring.author import Author, Authoring, Created
+from mediatool.progress import SILENT, Progress
+
+
+def create(
+    sources: Sequence[Path],
+    target: Path,
+    options: Authoring | None = None,
+    *,
+    selection: Selection = EVERYTHING,
+    all_files: bool = False,
+    progress: Progress = SILENT,
+) -> Created:
+    """Build a file-set from the sources and prove it by reading it back."""
+    author = Author(target, options or Authoring(), sources, progress)
+    unlisted: Unlisted = "all" if all_files else "outside"
+    return author.write(gather(sources, selection, unlisted, author.wanted, progress))

@@ -1,0 +1,133 @@
+"""Everything that goes on one disc, worked out before a byte is written."""
+
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+
+from mediatool.config import Institution
+from mediatool.errors import UnreadableError
+from mediatool.fileset.directory import INDEX_NAME, Directory, Record
+from mediatool.fileset.directory_writer import directory_bytes
+from mediatool.fileset.icon_keys import IconMaker
+from mediatool.fileset.indexer import Indexer
+from mediatool.fileset.names import Namer
+from mediatool.fileset.profile_inference import record_profile
+from mediatool.fileset.profiles import Profile
+from mediatool.instances.dataset import DataSet
+from mediatool.instances.instance import Instance
+from mediatool.instances.parallel import prefetched
+from mediatool.jobs.authoring.fitting import Fitted
+from mediatool.progress import Progress
+from mediatool.volumes.volume import Item
+from mediatool.volumes.writing import Format, volume_size, write_volume
+
+
+@dataclass(eq=False)
+class Plan:
+    format: Format
+    directory: Directory
+    # By path, in index order.
+    files: dict[str, Fitted]
+    # The index, then any web pages.
+    documents: dict[str, bytes]
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def size(self) -> int:
+        """On a disc: a folder or a ZIP is measured as the image that it would be burned as."""
+        sizes = [(path, len(content)) for path, content in self.documents.items()]
+        sizes += [(path, fitted.largest_size) for path, fitted in self.files.items()]
+        return volume_size("udf" if self.format == "udf" else "iso9660", sizes)
+
+    @property
+    def known_size(self) -> int:
+        """The least that it needs on a disk."""
+        return sum(fitted.size or 0 for fitted in self.files.values())
+
+    def write(self, draft: Path, capacity: int | None, progress: Progress) -> int:
+        """Raises UnreadableError, naming the file, if a source fails or will not convert."""
+        index, *pages = (document_item(*document) for document in self.documents.items())
+        with instance_items(self.files) as instances:
+            items = [index, *instances, *pages]
+            label = self.directory.fileset_id
+            return write_volume(draft, self.format, items, label, progress, capacity)
+
+
+def document_item(path: str, content: bytes) -> Item:
+    return Item(path, len(content), lambda: (content,))
+
+
+@contextmanager
+def instance_items(files: Mapping[str, Fitted]) -> Iterator[list[Item]]:
+    """The files as items whose conversions run ahead, and whose failures name their source."""
+    with prefetched([fitted.rendition for fitted in files.values()]) as producers:
+        yield [
+            Item(path, fitted.size, partial(named_failures, fitted.instance.location, chunks))
+            for (path, fitted), chunks in zip(files.items(), producers, strict=True)
+        ]
+
+
+def named_failures(location: str, chunks: Callable[[], Iterable[bytes]]) -> Iterator[bytes]:
+    try:
+        yield from chunks()
+    except UnreadableError as error:
+        raise UnreadableError(f"{location} {error}") from error
+
+
+class Planner:
+    """Plans discs, and keeps the pictures that it drew for the next plan."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        format: Format,
+        marked: Container[str],
+        icons: bool,
+        web: Institution | None,
+        progress: Progress,
+    ) -> None:
+        self._profile, self._marked, self._web, self._progress = profile, marked, web, progress
+        self._format = format
+        self._icons = IconMaker(progress) if icons else None
+        self._pages: dict[str, bytes] = {}
+
+    def plan(self, fitted: Sequence[Fitted], fileset_id: str) -> Plan:
+        directory = Directory(data=DataSet.of(FileSetID=fileset_id))
+        record_profile(directory, self._profile)
+        by_instance = {each.instance: each for each in fitted}
+        files: dict[str, Fitted] = {}
+        namer = Namer()
+
+        def place(instance: Instance, series: Record | None) -> tuple[Sequence[str], str]:
+            file_id = namer.name_under(series)
+            files["/".join(file_id)] = by_instance[instance]
+            return file_id, by_instance[instance].rendition.syntax
+
+        indexer = Indexer(directory, self._profile, self._marked)
+        records = indexer.add(list(by_instance), place)
+        warnings = indexer.supplied()
+        if self._icons:
+            warnings += self._icons.add_to(records)
+        documents = {INDEX_NAME: directory_bytes(directory)}
+        if self._web:
+            documents |= self._web_content(directory, records, self._web)
+        return Plan(self._format, directory, files, documents, warnings)
+
+    def _web_content(
+        self, directory: Directory, records: dict[Instance, Record], institution: Institution
+    ) -> dict[str, bytes]:
+        from mediatool.pages.web import web_content
+
+        instances = {record: instance for instance, record in records.items()}
+        content = web_content(
+            directory,
+            instances.get,
+            institution,
+            self._pages,
+            self._progress,
+            lower_case_links=self._format == "iso9660",
+        )
+        self._pages |= {path: made for path, made in content.items() if made is not None}
+        return {path: self._pages[path] for path in content}

@@ -1,0 +1,102 @@
+"""What goes on an empty disc: an image as it is, a file-set's files, or a new file-set."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from mediatool.errors import CannotStartError, MediatoolError
+from mediatool.fileset.collection import collect
+from mediatool.fileset.ledger import Ledger, Outcome
+from mediatool.fileset.medium import Medium
+from mediatool.fileset.medium_reader import open_source, read_volume
+from mediatool.fileset.names import is_index_name, is_legal_fileset_id
+from mediatool.fileset.profile_files import DEFAULT_PROFILE
+from mediatool.jobs.authoring.author import Author, Authoring
+from mediatool.jobs.burning.session import Counts, Session, copied_item, drafting
+from mediatool.progress import Progress
+from mediatool.scratch import private_folder
+from mediatool.volumes.burner import Disc
+from mediatool.volumes.disc import is_one_track
+from mediatool.volumes.volume import Volume
+from mediatool.volumes.writing import Format, volume_size, write_volume
+
+# The drive's own figure is applied later, in the words of `burn`.
+_ANY_SIZE = 10**14
+
+
+def first_session(source: Path, disc: Disc, keep_open: bool, progress: Progress) -> Session:
+    volume = open_source(source)
+    is_dvd = disc.kind.startswith(("DVD", "BD"))
+    # A later session would leave a UDF side out of date, and only DVD-RAM demands one.
+    format: Format = "udf" if "RAM" in disc.kind or (is_dvd and not keep_open) else "iso9660"
+    if not any(is_index_name(entry.path) and "/" not in entry.path for entry in volume.entries):
+        dvd_profile = "STD-GEN-DVD-RAM" if "RAM" in disc.kind else "STD-GEN-DVD-JPEG"
+        return _authored(volume, dvd_profile if format == "udf" else DEFAULT_PROFILE, progress)
+    medium = read_volume(volume, progress=progress)
+    ledger = _account_of(medium)
+    if ledger.failed:
+        return Session(ledger)
+    counts = Counts.of(medium.filesets[0].directory)
+    if is_one_track(volume):
+        if keep_open and volume.kind == "udf":
+            ledger.warn(f"{source} has a UDF side, so --append will not add to this disc")
+        size = volume.location.stat().st_size
+        return Session(ledger, lambda _: volume.location, counts, len(medium.instances), size)
+    return _copied(medium, format, ledger, counts, progress)
+
+
+def _account_of(medium: Medium) -> Ledger:
+    """Every file goes on the disc, so one that is damaged or a stranger's stops the burn."""
+    ledger = Ledger()
+    for absent in medium.left_out:
+        if absent.absence.is_loss:
+            reason = absent.reason.removesuffix("; --all-files takes it")
+            ledger.failed.append(
+                Outcome(medium.origin + absent.file, reason, absent.place.instance)
+            )
+    if not medium.filesets or not medium.filesets[0].directory.is_complete:
+        raise CannotStartError(
+            f"{medium.location} has a damaged DICOMDIR; burn a copy made by `mediatool repair`."
+        )
+    if not (medium.instances or ledger.failed):
+        raise CannotStartError(f"{medium.location} holds no instance to burn.")
+    if medium.faults:
+        ledger.warn(f"{medium.location} has faults that `mediatool validate` explains")
+    return ledger
+
+
+def _copied(
+    medium: Medium, format: Format, ledger: Ledger, counts: Counts, progress: Progress
+) -> Session:
+    fileset = medium.filesets[0]
+    entries = sorted(medium.volume.entries, key=lambda entry: entry is not fileset.index)
+    items = [copied_item(medium.origin, entry) for entry in entries]
+    label = fileset.directory.fileset_id
+    label = label if is_legal_fileset_id(label) else ""
+    size = volume_size(format, ((entry.path, entry.size) for entry in entries))
+
+    def make(draft: Path) -> Path:
+        with drafting(draft, size):
+            write_volume(draft, format, items, label, progress)
+        return draft
+
+    return Session(ledger, make, counts, len(medium.instances), size)
+
+
+def _authored(volume: Volume, profile: str, progress: Progress) -> Session:
+    options = Authoring(profile=profile, capacity=_ANY_SIZE)
+    with private_folder() as folder:
+        planner = Author(folder / "disc.iso", replace(options, dry_run=True), (), progress)
+        collection = collect([read_volume(volume, "outside", planner.wanted, progress)])
+        planned = planner.write(collection, keep_marks=True)
+
+    def make(draft: Path) -> Path:
+        Author(draft, options, (), progress).write(collection, keep_marks=True)
+        if failed := collection.ledger.failed:
+            raise MediatoolError(f"{failed[0].file} {failed[0].reason}; nothing was burned.")
+        return draft
+
+    if planned.ledger.failed:
+        return Session(planned.ledger)
+    [disc] = planned.discs
+    counts = Counts(disc.patients, disc.studies, disc.instances)
+    return Session(planned.ledger, make, counts, disc.instances, disc.size)

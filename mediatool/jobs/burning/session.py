@@ -1,0 +1,60 @@
+"""The plan of one burn."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from mediatool.errors import MediatoolError, UnreadableError
+from mediatool.fileset.directory import Directory
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.record_types import PATIENT, STUDY
+from mediatool.instances.dictionary import is_service_class
+from mediatool.jobs.authoring.outputs import check_room
+from mediatool.jobs.authoring.planning import named_failures
+from mediatool.volumes.volume import Entry, Item
+
+
+class Counts(NamedTuple):
+    patients: int = 0
+    studies: int = 0
+    instances: int = 0
+
+    @classmethod
+    def of(cls, directory: Directory) -> "Counts":
+        kinds = Counter(record.kind for record in directory.walk())
+        classes = (
+            r.data.text("ReferencedSOPClassUIDInFile") for r in directory.walk() if r.file_id
+        )
+        return cls(kinds[PATIENT], kinds[STUDY], sum(not is_service_class(uid) for uid in classes))
+
+
+@dataclass(frozen=True)
+class Session:
+    ledger: Ledger
+    # Returns the image, which it writes to the unused path that it is given if there is none yet.
+    # None if there is nothing to burn.
+    make: Callable[[Path], Path] | None = None
+    # Of the whole disc afterwards.
+    counts: Counts = field(default_factory=Counts)
+    written: int = 0
+    size: int = 0
+    # The sector at which the session starts, on the disc and in the image.
+    start: int = 0
+
+
+def copied_item(origin: str, entry: Entry) -> Item:
+    return Item(entry.path, entry.size, partial(named_failures, origin + entry.path, entry.chunks))
+
+
+@contextmanager
+def drafting(draft: Path, size: int) -> Iterator[None]:
+    """Around the writing of a session's image."""
+    check_room(draft, size)
+    try:
+        yield
+    except UnreadableError as error:
+        raise MediatoolError(f"{error}; nothing was burned.") from error

@@ -1,0 +1,231 @@
+"""Which local identity each patient of a medium gets, and who is held back."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from mediatool.errors import CannotStartError
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.people import Person, same_name
+from mediatool.fileset.record_types import has_patient
+from mediatool.instances.dictionary import TAGS, tags_of
+from mediatool.instances.identity import (
+    PERSONAL_KEYWORDS,
+    SETTABLE_KEYWORDS,
+    Values,
+    items_in,
+    text_in,
+    typed_value,
+)
+from mediatool.instances.instance import Instance
+from mediatool.jobs.importing.identity_map import IdentityMap, Row
+from mediatool.network.nodes import Node
+from mediatool.text import date_text
+from mediatool.tomlfile import suggestion
+
+# What a scan must keep, to show the values before and after.
+IDENTITY_KEYS = tags_of(*SETTABLE_KEYWORDS)
+
+_TRAITS = [TAGS[k] for k in ("PatientID", "PatientName", "PatientBirthDate", "PatientSex")]
+_FROM_WORKLIST = (
+    "PatientID", "IssuerOfPatientID", "IssuerOfPatientIDQualifiersSequence", "PatientName",
+    "PatientBirthDate", "PatientSex", "AccessionNumber", "IssuerOfAccessionNumberSequence",
+    "AdmissionID", "IssuerOfAdmissionIDSequence",
+)  # fmt: skip
+_MOST_STEPS_OF_AN_ORDER = 100
+_UNCHANGED: Values = {}
+
+
+@dataclass
+class Subject:
+    """One patient of a medium, in all the spellings that the files have."""
+
+    spellings: list[Person]
+    instances: list[Instance] = field(default_factory=list)
+
+    @property
+    def person(self) -> Person:
+        return max(self.spellings, key=lambda person: sum(map(bool, person)))
+
+
+def subjects_of(instances: Iterable[Instance]) -> list[Subject]:
+    subjects: dict[str, list[Subject]] = {}
+    known: dict[object, Subject] = {}
+    for instance in instances:
+        if has_patient(instance.sop_class):
+            traits = (instance.study_uid, *map(instance.data.raw, _TRAITS))
+            if traits not in known:
+                known[traits] = _place(Person.of(instance.data), subjects)
+            known[traits].instances.append(instance)
+    return [subject for same_id in subjects.values() for subject in same_id]
+
+
+def _place(person: Person, subjects: dict[str, list[Subject]]) -> Subject:
+    same_id = subjects.setdefault(person.id, [])
+    for subject in same_id:
+        if all(
+            person.could_be(other) and {person.sex, other.sex} != {"M", "F"}
+            for other in subject.spellings
+        ):
+            subject.spellings += [] if person in subject.spellings else [person]
+            return subject
+    same_id.append(Subject([person]))
+    return same_id[-1]
+
+
+def _is_one_person(one: Person, other: Person) -> bool:
+    """On two media, whose IDs may come from two hospitals and agree or differ by chance."""
+    is_dated = bool(one.birth_date) and one.birth_date == other.birth_date
+    return same_name(one.name, other.name) and (
+        one.could_be(other) or (is_dated and bool(one.name))
+    )
+
+
+class Identities:
+    def __init__(self, values: Values, table: IdentityMap | None, force: bool) -> None:
+        self.values, self.table, self.force = values, table, force
+        self._people: list[Person] = []
+        # Whom each row of the map has been given to.
+        self._holders: dict[tuple[str, str], Person] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self.values or self.table)
+
+    @property
+    def is_personal(self) -> bool:
+        """Whether the values that everyone gets can suit only one patient."""
+        return any(self.values.get(keyword) for keyword in PERSONAL_KEYWORDS)
+
+    def expect(self, instances: Iterable[Instance]) -> None:
+        """Learn who is on all the media, before any of them is imported."""
+        self._people = [subject.person for subject in subjects_of(instances)]
+
+    def assign(self, instances: Sequence[Instance], ledger: Ledger) -> dict[Instance, Values]:
+        """The new values of each instance that may go. Those held back fail in the ledger."""
+        assigned: dict[Instance, Values] = dict.fromkeys(instances, _UNCHANGED)
+        subjects = subjects_of(instances) if self else []
+        for subject in subjects:
+            try:
+                values = self._values_for(subject, len(subjects))
+                self._compare(subject, values, ledger)
+            except _HeldBackError as error:
+                for instance in subject.instances:
+                    del assigned[instance]
+                    ledger.fail(instance, f"was held back: {error}")
+            else:
+                assigned.update(dict.fromkeys(subject.instances, values))
+        return assigned
+
+    def _values_for(self, subject: Subject, patients: int) -> Values:
+        person = subject.person
+        is_alone = patients == 1 and all(_is_one_person(person, other) for other in self._people)
+        if self.is_personal and not is_alone:
+            where = f"the medium has {patients}" if patients > 1 else "the media have several"
+            raise _HeldBackError(
+                f"one identity is given, and {where} patients; choose one with --patient "
+                "or --study, or use --map"
+            )
+        if self.table is None:
+            return self.values
+        row = _row_for(person, self.table)
+        values = {**self.values, **row.values}
+        if self.force or not _disagreement(subject, values):
+            holder = self._holders.setdefault((person.id, row.values["PatientID"]), person)
+            if not _is_one_person(holder, person):
+                raise _HeldBackError(
+                    f"line {row.line} of {self.table.path} was used for {holder}, and this is "
+                    f"{person}; give each a row with their PatientBirthDate"
+                )
+        return values
+
+    def _compare(self, subject: Subject, values: Values, ledger: Ledger) -> None:
+        person, name = subject.person, text_in(values, "PatientName")
+        if conflict := _disagreement(subject, values):
+            if not self.force:
+                raise _HeldBackError(f"{conflict}; if it is the same person, give --force")
+            ledger.warn(f"{conflict}, and --force overrules that")
+        for other in subject.spellings:
+            if other.name and not same_name(other.name, person.name):
+                ledger.warn(f"{person} is also named {other.name}, and both get one identity")
+        is_vouched = person.birth_date and values.get("PatientBirthDate")
+        if name and not is_vouched and not same_name(name, person.name):
+            ledger.warn(f"{person} is renamed {name}, with no birth date to vouch for it")
+
+
+class _HeldBackError(Exception):
+    pass
+
+
+def _row_for(person: Person, table: IdentityMap) -> Row:
+    rows = table.rows.get(person.id, [])
+    if len(rows) > 1:
+        rows = [row for row in rows if row.values["PatientBirthDate"] == person.birth_date]
+    if rows:
+        return rows[0]
+    near = [key for key in table.rows if key != person.id and key == person.id.lstrip("0")]
+    hint = f"; a spreadsheet may have dropped the zeros before {near[0]}" if near else ""
+    raise _HeldBackError(f"{table.path} has no row for {person}{hint}")
+
+
+def _disagreement(subject: Subject, values: Values) -> str:
+    born, sex = text_in(values, "PatientBirthDate"), text_in(values, "PatientSex")
+    for person in subject.spellings:
+        if born and person.birth_date not in ("", born):
+            return f"the medium has {person}, but the new birth date is {date_text(born)}"
+        if sex and person.sex.upper()[:1] in set("MFO") - {sex}:
+            return f"the medium has {person} with sex {person.sex}, but the new sex is {sex}"
+    return ""
+
+
+def typed_values(texts: Mapping[str, str]) -> Values:
+    """The values of --set, checked. Keywords may be in any case."""
+    keywords = {keyword.lower(): keyword for keyword in SETTABLE_KEYWORDS}
+    values = {}
+    for given, text in texts.items():
+        if (keyword := keywords.get(given.strip().lower())) is None:
+            hint = "" if given in TAGS else suggestion(given, SETTABLE_KEYWORDS)
+            raise CannotStartError(
+                f"{given} cannot be set{hint}; --set takes {', '.join(SETTABLE_KEYWORDS)}."
+            )
+        try:
+            values[keyword] = typed_value(keyword, text)
+        except ValueError as error:
+            raise CannotStartError(f"{keyword} '{text}' {error}.") from error
+    return values
+
+
+def scheduled_values(node: Node, accession: str) -> Values:
+    """The identity and the order of the worklist entry with this accession number."""
+    from mediatool.network.failures import NetworkError
+    from mediatool.network.worklist import STEPS, WorklistQuery, find_entries
+
+    try:
+        found = find_entries(node, WorklistQuery(accession=accession), _MOST_STEPS_OF_AN_ORDER)
+    except NetworkError as error:
+        raise CannotStartError(str(error)) from error
+    # A node may ignore the key, or take it as a pattern.
+    entries = [entry for entry in found.entries if entry.get("AccessionNumber") == accession]
+    patients = {tuple(text_in(entry, key) for key in _FROM_WORKLIST[:2]) for entry in entries}
+    if not entries:
+        raise CannotStartError(
+            f"{node} has no entry with accession number {accession}; "
+            "`mediatool worklist` shows what there is."
+        )
+    if len(patients) > 1 or found.truncated or "PatientID" not in entries[0]:
+        raise CannotStartError(
+            f"The entries of {node} for accession number {accession} do not name one "
+            "Patient ID; give the identity with --set."
+        )
+    entry = entries[0]
+    step = next(iter(items_in(entry, STEPS)), {})
+    request = {
+        key: value
+        for key, value in {**step, **entry}.items()
+        if key in ("RequestedProcedureID", "RequestedProcedureDescription")
+        or key == "ScheduledProcedureStepID"
+    }
+    values = {key: entry[key] for key in _FROM_WORKLIST if key in entry}
+    if text_in(values, "PatientSex") not in ("M", "F", "O"):  # such as HL7's U
+        values.pop("PatientSex", None)
+    if codes := entry.get("RequestedProcedureCodeSequence"):
+        values["ProcedureCodeSequence"] = codes
+    return values | ({"RequestAttributesSequence": [request]} if request else {})

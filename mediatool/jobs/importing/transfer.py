@@ -1,0 +1,163 @@
+"""One medium's instances on their way to a node, with the journal kept and commitment asked."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from mediatool.fileset.ledger import Outcome
+from mediatool.instances.dictionary import TAGS
+from mediatool.instances.identity import Values
+from mediatool.instances.instance import Instance
+from mediatool.jobs.importing.imported import ImportedMedium
+from mediatool.jobs.importing.journal import Journal, State
+from mediatool.network import failures
+from mediatool.network.delivery import Delivery, Edits, undelivered
+from mediatool.network.failures import NetworkError
+from mediatool.network.nodes import Node
+from mediatool.network.sender import send
+from mediatool.network.statuses import is_transient
+from mediatool.progress import Progress
+from mediatool.text import counted
+
+if TYPE_CHECKING:
+    from mediatool.network.commitment import Committer
+
+_OWNER = [TAGS[keyword] for keyword in ("PatientID", "PatientName", "PatientBirthDate")]
+
+
+def digest(*parts: object) -> str:
+    """Part of the journal's format."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def identity_keys(assigned: Mapping[Instance, Values]) -> dict[Instance, str]:
+    """The old owner and the size count too: careless software gives two images one UID."""
+    known: dict[object, str] = {}
+    keys = {}
+    for instance, values in assigned.items():
+        data = instance.data
+        traits = (id(values), instance.study_uid, instance.series_uid, *map(data.raw, _OWNER))
+        if traits not in known:
+            known[traits] = digest(values, *traits[1:3], *map(data.text, _OWNER))
+        keys[instance] = f"{known[traits]}/{instance.header.end - instance.header.start}"
+    return keys
+
+
+class Transfer:
+    def __init__(
+        self,
+        node: Node,
+        keys: dict[Instance, str],
+        journal: Journal,
+        committer: "Committer | None",
+        progress: Progress,
+    ) -> None:
+        self.node, self.keys, self.journal = node, keys, journal
+        self.committer, self.progress = committer, progress
+        self.address = node.address
+        self.done: set[Instance] = set()
+        # Stored, and still to be committed.
+        self.uncommitted: dict[Instance, None] = {}
+        self.sent: dict[Instance, Delivery] = {}
+        self.last_done_at = 0
+
+    def recall(self, result: ImportedMedium, afresh: bool) -> None:
+        """Take up what earlier imports achieved."""
+        by_uid = {instance.uid: instance for instance in self.keys}
+        foreign = set()
+        for record in self.journal.records(self.address, list(by_uid)):
+            instance = by_uid[record.uid]
+            if record.state == "failed":
+                continue
+            if record.identity != self.keys[instance]:
+                foreign.add(instance)
+            elif afresh:
+                continue
+            elif self.committer and record.state != "committed":
+                self.uncommitted[instance] = None
+            else:
+                self.done.add(instance)
+                self.last_done_at = max(self.last_done_at, record.at)
+        if foreign := foreign - self.done:
+            result.ledger.warn(
+                f"{self.node} was sent {counted(len(foreign), 'instance')} of {result.medium} "
+                "before, with other content or under another identity; check which copy it keeps"
+            )
+
+    @property
+    def waiting(self) -> list[Instance]:
+        return [i for i in self.keys if i not in self.done and i not in self.uncommitted]
+
+    def run(self, edits: Edits, result: ImportedMedium) -> None:
+        waiting = self.waiting
+        # What an earlier import stored has not had its try in this one.
+        rounds = self.node.retries + (2 if self.uncommitted else 1)
+        for remaining in reversed(range(max(rounds, 2))):
+            self._send(waiting, edits)
+            waiting = self._commit(may_resend=remaining > 0)
+            if not waiting:
+                break
+            self.progress.note(f"Sending {counted(len(waiting), 'uncommitted instance')} again.")
+        self._account(result)
+
+    def _send(self, instances: list[Instance], edits: Edits) -> None:
+        if not instances:
+            return
+        self.progress.begin("Sending", sum(instance.entry.size for instance in instances), "bytes")
+        if self.node.url:
+            from mediatool.network.dicomweb import stow
+
+            deliveries = stow(self.node, instances, edits, progress=self.progress)
+        else:
+            deliveries = send(self.node, instances, edits, progress=self.progress)
+        with closing(deliveries):
+            for delivery in deliveries:
+                instance = delivery.instance
+                self.sent[instance] = delivery
+                if delivery.state != "failed":
+                    if self.committer:
+                        self.uncommitted[instance] = None
+                    else:
+                        self.done.add(instance)
+                self._record(instance, "failed" if delivery.state == "failed" else "stored")
+                self.progress.advance(instance.entry.size)
+        self.journal.flush()
+
+    def _commit(self, may_resend: bool) -> list[Instance]:
+        """Returns those to send again."""
+        asked, self.uncommitted = list(self.uncommitted), {}
+        if not (committer := self.committer) or not asked:
+            return []
+        self.progress.begin("Waiting for commitment")
+        try:
+            reasons = failures.retried(self.node, lambda: committer.commit(asked), self.progress)
+        except NetworkError as error:
+            self.sent |= {i: undelivered(i, error, "was stored but not committed") for i in asked}
+            return []
+        for instance in asked:
+            if reason := reasons.get(instance.uid):
+                self.sent[instance] = Delivery(instance, "failed", f"was not committed: {reason}")
+            else:
+                self.done.add(instance)
+            self._record(instance, "failed" if reason else "committed")
+        self.journal.flush()
+        return [instance for instance in asked if instance.uid in reasons and may_resend]
+
+    def _record(self, instance: Instance, state: State) -> None:
+        self.journal.record(self.address, instance.uid, self.keys[instance], state, len(self.done))
+
+    def _account(self, result: ImportedMedium) -> None:
+        for instance, state, reason, status, converted in self.sent.values():
+            if state == "failed":
+                result.ledger.fail(instance, reason)
+                result.is_worth_retrying |= status is None or is_transient(status)
+            elif state == "warning":
+                result.warned.append(Outcome(instance.location, reason, instance.uid))
+            result.converted += converted
+        result.committed = len(self.done) if self.committer else 0
+
+    def present(self) -> Iterator[Instance]:
+        """Those that did not have to be sent."""
+        return (i for i in (*self.done, *self.uncommitted) if i not in self.sent)

@@ -1,0 +1,158 @@
+"""Offering media to the network as a small archive."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mediatool.errors import CannotStartError, MediatoolError
+from mediatool.fileset.capacity import parse_capacity
+from mediatool.fileset.collection import Collection
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.medium_reader import Unlisted
+from mediatool.fileset.profile_files import find_profile
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.selection import EVERYTHING, Selection
+from mediatool.jobs.authoring.outputs import check_parent
+from mediatool.jobs.serving.holdings import ServedMedia
+from mediatool.jobs.serving.inbox import Inbox
+from mediatool.jobs.serving.receiving import ReceivingFolder
+from mediatool.jobs.serving.spool import Spool
+from mediatool.jobs.updating.update import import_to_folder
+from mediatool.network.archive import Archive, Holdings
+from mediatool.network.callers import check_exposure
+from mediatool.network.catalogue import Catalogue
+from mediatool.network.listener import Limits, Listener, Log
+from mediatool.network.nodes import (
+    LOOPBACK,
+    Address,
+    Local,
+    checked_title,
+    configured_nodes,
+    local_settings,
+    parse_listen,
+)
+from mediatool.progress import SILENT, Progress
+from mediatool.text import counted
+
+DEFAULT_ADDRESS = Address(LOOPBACK, 11112)
+# Whose syntaxes a receiving folder keeps to, if it has no profile of its own.
+RECEIVING_PROFILE = "STD-GEN-USB-JPEG"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Serving:
+    """The options of `mediatool serve`."""
+
+    receive: bool = False
+    aet: str | None = None
+    listen: str | None = None
+    allow: Sequence[str] = ()
+    max_associations: int = Limits.associations
+    max_size: str = "4GB"
+    idle_timeout: float = Limits.idle_seconds
+    dry_run: bool = False
+
+
+@dataclass(frozen=True)
+class Served:
+    title: str
+    address: Address
+    tls: bool
+    # At the start.
+    patients: int
+    studies: int
+    instances: int
+
+
+@contextmanager
+def serving(
+    media: Sequence[Path],
+    options: Serving | None = None,
+    *,
+    selection: Selection = EVERYTHING,
+    all_files: bool = False,
+    log: Log = SILENT.note,
+    progress: Progress = SILENT,
+) -> Iterator[Served]:
+    """Serve on other threads until the block ends. By then all that was received has joined."""
+    options = options or Serving()
+    local, address = _own_end(options)
+    check_exposure(address, local.allowed_callers)
+    nodes = list(configured_nodes(options.aet).values())
+    max_size = _size(options.max_size)
+    unlisted: Unlisted = "all" if all_files else "none"
+    path = _receiving_path(media, bool(selection) or all_files) if options.receive else None
+    spool = Spool(path, _profile_of(path), max_size) if path else None
+    if options.dry_run:
+        if path is None:
+            with ServedMedia(media, selection, unlisted, log, progress).reading() as catalogue:
+                yield _served(local, address, catalogue)
+        else:
+            yield _served(local, address, Inbox(path).catalogue if path.exists() else Catalogue())
+        return
+    holdings: Holdings
+    folder = None
+    with ExitStack() as stack:
+        if path and spool:
+            left = stack.enter_context(spool.opened())
+            holdings = folder = ReceivingFolder(path, spool, log, progress)
+            stack.enter_context(folder.receiving(left))
+        else:
+            holdings = ServedMedia(media, selection, unlisted, log, progress)
+        archive = Archive(local.title, holdings, folder, nodes, log)
+        limits = Limits(options.max_associations, options.idle_timeout)
+        listener = stack.enter_context(Listener(address, local, archive, limits, log))
+        with holdings.reading() as catalogue:
+            served = _served(local, listener.address, catalogue)
+        yield served
+    if folder and spool and folder.unjoined:
+        raise MediatoolError(
+            f"{spool.path} keeps {counted(folder.unjoined, 'received instance')} that could not "
+            "join the file-set; mend the cause and serve again, or give it to `mediatool create`."
+        )
+
+
+def _served(local: Local, address: Address, catalogue: Catalogue) -> Served:
+    patients = catalogue.patients
+    studies = sum(len(patient.children) for patient in patients)
+    instances = sum(len(patient.instances) for patient in patients)
+    return Served(local.title, address, local.tls is not None, len(patients), studies, instances)
+
+
+def _own_end(options: Serving) -> tuple[Local, Address]:
+    local = local_settings(options.aet)
+    address = local.listen or DEFAULT_ADDRESS
+    if options.listen is not None:
+        host, colon, port = options.listen.rpartition(":")
+        # Only here does it make sense to leave the port to the system.
+        address = parse_listen(f"{host}{colon}1" if port == "0" else options.listen)
+        address = address._replace(port=0) if port == "0" else address
+    for caller in options.allow:
+        checked_title(caller.rsplit("@", 1)[0])
+    callers = (*local.allowed_callers, *map(str.strip, options.allow))
+    return replace(local, allowed_callers=callers), address
+
+
+def _size(text: str) -> int:
+    try:
+        return parse_capacity(text)
+    except ValueError as error:
+        raise CannotStartError(f"--max-size {error}.") from error
+
+
+def _receiving_path(media: Sequence[Path], selects: bool) -> Path:
+    if len(media) != 1 or selects:
+        raise CannotStartError("--receive takes one folder, with no selector and no --all-files.")
+    folder = media[0]
+    is_image = not folder.exists() and folder.suffix.lower() in (".iso", ".zip")
+    if is_image or (folder.exists() and not folder.is_dir()):
+        raise CannotStartError(f"--receive needs a folder, and {folder} is none.")
+    check_parent(folder)
+    return folder
+
+
+def _profile_of(folder: Path) -> Profile:
+    """By a trial of joining, so that what would stop every join stops the start."""
+    trial = import_to_folder(Collection([], [], Ledger()), folder, dry_run=True)
+    return find_profile(trial.profile or RECEIVING_PROFILE)

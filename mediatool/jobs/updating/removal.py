@@ -1,0 +1,141 @@
+"""Removing instances from a file-set, with every trace of them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
+from mediatool.fileset.directory import Record
+from mediatool.fileset.medium import Medium
+from mediatool.fileset.medium_reader import read_volume
+from mediatool.fileset.protect import guarding_mark, marked_uids, record_uid
+from mediatool.fileset.record_types import PATIENT
+from mediatool.fileset.selection import Place, Selection
+from mediatool.instances.dictionary import is_service_class
+from mediatool.instances.instance import Instance, scan
+from mediatool.jobs.updating.revision import Revision
+from mediatool.jobs.updating.update import Updated, revising
+from mediatool.progress import SILENT, Progress
+from mediatool.volumes.volume import Entry
+
+# Larger files are programs, not notes about a patient.
+_LARGEST_SEARCHED = 16 * 2**20
+_SHORTEST_TELLING = 4
+
+
+class Holding(NamedTuple):
+    """A record with nothing below it, a file, or both."""
+
+    place: Place
+    record: Record | None
+    instance: Instance | None
+
+
+def holdings(revision: Revision, medium: Medium) -> list[Holding]:
+    """Placed as `list` shows them: by what the file says, and failing that by the index."""
+    files = {id(i.entry): (Place.of_instance(i), i) for i in medium.instances}
+    files |= {id(a.instance.entry): (a.place, a.instance) for a in medium.left_out if a.instance}
+    found, listed = [], set()
+    for record in revision.directory.walk(deleted_too=True):
+        if record.file_id or not record.children:
+            key = id(revision.entry_of(record))
+            place, instance = files.get(key, (Place.of_record(record), None))
+            if instance and is_service_class(instance.sop_class):  # it need not name its patient
+                place = Place.of_record(record)
+            found.append(Holding(place, record, instance))
+            listed.add(key)
+    return found + [Holding(p, None, i) for key, (p, i) in files.items() if key not in listed]
+
+
+def remove(
+    medium: Path,
+    selection: Selection,
+    *,
+    profile: str | None = None,
+    dry_run: bool = False,
+    progress: Progress = SILENT,
+) -> Updated:
+    """Remove all that is selected or, if any of it is protected, nothing."""
+    if not selection:
+        raise CannotStartError("Say what to remove: --patient, --study, --series or --instance.")
+    with revising(medium, profile, dry_run, progress) as (revision, rewriter):
+        # An index may be wrong about whose file is whose, so every header is read.
+        content = read_volume(rewriter.volume, "all", progress=progress)
+        everything = holdings(revision, content)
+        picked = selection.pick(everything, lambda holding: holding.place)
+        _check_agreement(medium, everything, {holding.place.patient for holding in picked})
+        patients = [r for r in revision.directory.walk(deleted_too=True) if r.kind == PATIENT]
+        marked, before = marked_uids([revision.directory]), set(revision.directory.walk(True))
+        for holding in picked:
+            _check_unprotected(medium, holding, marked)
+        revision.drop(holding.record for holding in picked if holding.record)
+        left = set(revision.directory.walk(deleted_too=True))
+        # An emptied parent takes along what has no file, and that may be marked too.
+        for record in before - left:
+            _check_unprotected(medium, Holding(Place(), record, None), marked)
+        revision.deleted |= {holding.instance.entry.path for holding in picked if holding.instance}
+        revision.is_changed = True
+        uids = {holding.place.instance for holding in picked} - {""}
+        _drop_other_indexes(revision, content, uids)
+        rewriter.write(revision)
+        gone = [patient for patient in patients if patient not in left]
+        revision.ledger.warn(*_mentions(revision, content.other_files, gone))
+    return Updated(
+        medium, revision.profile.name, revision.ledger, removed=len(uids), dry_run=dry_run
+    )
+
+
+def _check_agreement(medium: Path, everything: list[Holding], patients: set[str]) -> None:
+    """Where index and file name different things, either a trace would stay or too much go."""
+    for place, record, instance in everything:
+        if record is None or instance is None or not all(r.in_use for r in record.lineage()):
+            continue
+        listed = Place.of_record(record)
+        differs = listed.instance not in (place.instance, "") or (
+            instance.data.valued("PatientID") and listed.patient not in (place.patient, "")
+        )
+        if differs and not patients.isdisjoint((place.patient, listed.patient)):
+            raise CannotStartError(
+                f"Nothing was removed from {medium}, as its index is wrong about "
+                f"{instance.entry.path}; `mediatool repair` writes a sound copy."
+            )
+
+
+def _check_unprotected(medium: Path, holding: Holding, marked: set[str]) -> None:
+    guard = guarding_mark(holding.record) if holding.record else None
+    uid = record_uid(guard) if guard else next(filter(marked.__contains__, holding.place[1:]), None)
+    if uid is not None:
+        raise MediatoolError(
+            f"Nothing was removed from {medium}, as {uid} is protected; "
+            "`mediatool unprotect` lifts the mark."
+        )
+
+
+def _drop_other_indexes(revision: Revision, content: Medium, uids: set[str]) -> None:
+    """Such as the DICOMDIR.BAK that some writers leave, with every name in it."""
+    known = {id(entry) for entry in content.other_files}
+    known |= {id(instance.entry) for instance in content.instances}
+    for entry in revision.kept([revision.index_path]):
+        header = None if id(entry) in known else scan(entry)
+        if header and header.is_index and _holds(entry, [uid.encode() for uid in uids]):
+            revision.deleted.add(entry.path)
+            revision.ledger.warn(f"{entry.path}, a second index of what is removed, goes too")
+
+
+def _mentions(revision: Revision, files: list[Entry], patients: list[Record]) -> Iterator[str]:
+    traits = [
+        p.data.raw(key).strip(b" \0") for p in patients for key in ("PatientID", "PatientName")
+    ]
+    words = [word for trait in traits if len(word := trait.split(b"^")[0]) >= _SHORTEST_TELLING]
+    for entry in files if words else ():
+        is_kept = entry.path not in revision.deleted and entry.path not in revision.rewritten
+        if is_kept and entry.size <= _LARGEST_SEARCHED and _holds(entry, words):
+            yield f"{entry.path} is not DICOM and stays, but seems to name a removed patient"
+
+
+def _holds(entry: Entry, words: Iterable[bytes]) -> bool:
+    with suppress(UnreadableError):
+        content = b"".join(entry.chunks())
+        return any(word in content for word in words)
+    return False

@@ -1,0 +1,264 @@
+"""An existing file-set with changes planned for it. Nothing here writes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import BinaryIO
+
+from mediatool.errors import CannotStartError, MediatoolError
+from mediatool.fileset.directory import INDEX_NAME, Directory, Record, new_uid
+from mediatool.fileset.directory_reader import read_directory
+from mediatool.fileset.directory_writer import directory_bytes
+from mediatool.fileset.icon_keys import IconMaker
+from mediatool.fileset.indexer import Indexer
+from mediatool.fileset.key_values import wanted_tags
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.medium_reader import origin_of
+from mediatool.fileset.names import Finder, Namer, is_index_name, plain_path
+from mediatool.fileset.profile_files import built_in_profiles, local_profile
+from mediatool.fileset.profile_inference import (
+    guess_profile,
+    permits_records,
+    record_profile,
+    recorded_profile,
+)
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.record_types import SERIES, STUDY
+from mediatool.instances.instance import Instance, scan
+from mediatool.jobs.authoring.fitting import Fitted
+from mediatool.pages import pdi
+from mediatool.progress import Progress
+from mediatool.text import size_text
+from mediatool.volumes.volume import Entry, Volume
+from mediatool.volumes.writing import Format, volume_size
+
+_ICON = "IconImageSequence"
+
+
+def index_entry(volume: Volume) -> Entry | None:
+    """The DICOMDIR of the volume's one file-set. One at the top governs all below it."""
+    found = [entry for entry in volume.entries if is_index_name(plain_path(entry.path))]
+    found = [entry for entry in found if "." not in plain_path(entry.path).rpartition("/")[2]]
+    found.sort(key=lambda entry: (entry.path.count("/"), entry.path))
+    if not found:
+        return None
+    root = found[0].path.rpartition("/")[0]
+    if root and any(not entry.path.startswith(root + "/") for entry in found):
+        raise CannotStartError(
+            f"{volume.location} holds several file-sets; give the folder of one, or merge them "
+            "with `mediatool create`."
+        )
+    return found[0]
+
+
+class Revision:
+    def __init__(
+        self, volume: Volume, index: Entry | None, profile: Profile | None, progress: Progress
+    ) -> None:
+        """With no `index` the file-set is new. With no `profile` that is taken from the medium."""
+        self.volume, self.progress = volume, progress
+        self.ledger = Ledger()
+        self.index_path = index.path if index else INDEX_NAME
+        self.root = self.index_path[: self.index_path.rfind("/") + 1]
+        self.directory = _sound_directory(volume, index) if index else Directory()
+        self.is_guessed = False
+        self.profile = profile or self._own_profile()
+        if not self.is_guessed:
+            record_profile(self.directory, self.profile)
+        self.is_changed = False
+        # By path on the volume.
+        self.new_files: dict[str, Fitted] = {}
+        self.deleted: set[str] = set()
+        self.rewritten: set[str] = set()
+        self._finder = Finder(volume.entries)
+        self._wanted = wanted_tags([self.profile])
+        self._instances: dict[Record, Instance | None] = {}
+        self._changed_studies: set[Record] = set()
+        self._dropped_uids: set[str] = set()
+        self._added = False
+
+    @property
+    def format(self) -> Format:
+        if self.volume.kind in ("folder", "zip"):
+            return self.volume.kind
+        has_udf = any(name.startswith("UDF") for name in self.volume.file_systems)
+        return "udf" if has_udf else "iso9660"
+
+    def _own_profile(self) -> Profile:
+        name = recorded_profile(self.directory) if self.directory.source else ""
+        if name == "":
+            return local_profile()
+        known = {profile.name: profile for profile in built_in_profiles()}
+        if name in known and permits_records(known[name], self.directory):
+            return known[name]
+        self.is_guessed = True
+        if name is not None and name not in known:
+            self.ledger.warn(
+                f"{self.volume.location} was made under {name}; --profile takes its file"
+            )
+        return guess_profile(self.directory, self.volume)
+
+    def entry_of(self, record: Record) -> Entry | None:
+        found = self._finder.candidates(self.root, record.file_id) if record.file_id else []
+        return found[0] if found else None
+
+    def instance_of(self, record: Record) -> Instance | None:
+        """What the record's file holds, read when first asked for; None unless it is whole."""
+        if record not in self._instances:
+            self._instances[record] = None
+            entry = self.entry_of(record)
+            header = scan(entry, self._wanted) if entry else None
+            if entry and header and not header.damage and not header.is_index:
+                self._instances[record] = Instance.of(entry, header, origin_of(self.volume))
+        return self._instances[record]
+
+    def add(self, fitted: Sequence[Fitted], icons: bool = False, in_place: bool = False) -> None:
+        """With `in_place` the instances are files of the volume, and stay where they are."""
+        by_instance = {each.instance: each for each in fitted}
+        namer = Namer(self._from_root(self.volume.entries))
+
+        def place(instance: Instance, series: Record | None) -> tuple[Sequence[str], str]:
+            if in_place:
+                return instance.entry.path.split("/"), instance.syntax
+            file_id = namer.name_under(series)
+            self.new_files[self.root + "/".join(file_id)] = by_instance[instance]
+            return file_id, by_instance[instance].rendition.syntax
+
+        indexer = Indexer(self.directory, self.profile)
+        records = indexer.add(list(by_instance), place)
+        self.ledger.warn(*indexer.supplied())
+        if icons:
+            self.ledger.warn(*IconMaker(self.progress).add_to(records))
+        for instance, record in records.items():
+            self._instances[record] = instance
+            self._touch(record)
+        self._added |= bool(records)
+
+    def drop(self, records: Iterable[Record]) -> None:
+        """Take records out with their files, and then the parents that are left with no file."""
+        gone: set[Record] = set()
+        doomed = set(records)
+        while doomed:
+            parents = {record.parent for record in doomed}
+            for parent in parents:
+                siblings = self.directory.siblings_under(parent)
+                siblings[:] = [record for record in siblings if record not in doomed]
+            gone.update(below for record in doomed for below in record.walk(deleted_too=True))
+            doomed = {parent for parent in parents if parent and _is_emptied(parent)} - gone
+        for record in gone:
+            self._touch(record)
+            self._dropped_uids.add(record.instance_uid)
+            if record.parent and record.parent.kind == SERIES and record.data.has(_ICON):
+                record.parent.data.drop(_ICON)  # it may show the removed image
+        files = {entry.path for record in gone if (entry := self.entry_of(record))}
+        if files:
+            files -= {e.path for record in self.directory.walk() if (e := self.entry_of(record))}
+        self.deleted |= files - {self.index_path}
+
+    def _touch(self, record: Record) -> None:
+        self.is_changed = True
+        if study := record.above(STUDY):
+            self._changed_studies.add(study)
+
+    def documents(self) -> dict[str, bytes]:
+        """The new index, then any web pages. Call it once, after the last change."""
+        if self.profile.private_keys:
+            self._refresh_typical_values()
+        documents = {self.index_path: directory_bytes(self.directory)} | self._web_content()
+        self.rewritten = set(documents)
+        return documents
+
+    def kept(self, documents: Iterable[str]) -> list[Entry]:
+        """The files that stay as they are, in disc order."""
+        gone = self.deleted | set(documents)
+        return [entry for entry in self.volume.entries if entry.path not in gone]
+
+    def check_capacity(self, sizes: Iterable[tuple[str, int]]) -> None:
+        """A guess from a folder's or a ZIP's content says nothing about its future disc."""
+        capacity = self.profile.capacity
+        if not self._added or not capacity or (self.is_guessed and not self.volume.image_size):
+            return
+        size = volume_size("udf" if self.format == "udf" else "iso9660", sizes)
+        if size > capacity:
+            raise MediatoolError(
+                f"{self.volume.location} would take {size_text(size)}, and {self.profile.name} "
+                f"allows {size_text(capacity)}; add less, or give a --profile with a larger medium."
+            )
+
+    def _from_root(self, entries: Iterable[Entry]) -> list[str]:
+        return [e.path.removeprefix(self.root) for e in entries if e.path.startswith(self.root)]
+
+    def _refresh_typical_values(self) -> None:
+        indexer = Indexer(self.directory, self.profile)
+        for study in self._changed_studies:
+            for group in (study, *(r for r in study.children if r.kind == SERIES and r.in_use)):
+                found = (self.instance_of(record) for record in group.walk() if record.file_id)
+                indexer.set_private_keys(group, [instance for instance in found if instance])
+
+    def _web_content(self) -> dict[str, bytes]:
+        root = self.root
+        entries = [
+            _FromRoot(entry.path.removeprefix(root), entry.size, entry)
+            for entry in self.volume.entries
+            if entry.path.startswith(root) and pdi.is_web_path(entry.path.removeprefix(root))
+        ]
+        has_pages = any(not entry.path.upper().startswith("README") for entry in entries)
+        if not has_pages or not (self._added or self._dropped_uids):
+            return {}
+        is_ours = pdi.has_our_pages(entries)
+        if not is_ours and not self._dropped_uids:
+            self.ledger.warn("the web pages are another maker's, and do not show what was added")
+            return {}
+        if not is_ours:
+            self.ledger.warn("the web pages showed what is gone, and were replaced by mediatool's")
+        from mediatool.pages.web import web_content
+
+        live = {record.instance_uid for record in self.directory.walk()}
+        replaced = self._dropped_uids & live - {""}
+        reuse = {e.path for e in entries if is_ours} - {
+            e.path for e in entries for uid in replaced if pdi.shows_instance(e.path, uid)
+        }
+        content = web_content(
+            self.directory,
+            self.instance_of,
+            pdi.institution_of(entries),
+            reuse,
+            self.progress,
+            lower_case_links=self.format == "iso9660",
+        )
+        spelled = {entry.path.upper(): entry.path for entry in entries}
+        content = {spelled.get(path, path): made for path, made in content.items()}
+        self.deleted |= {root + entry.path for entry in entries if entry.path not in content}
+        return {root + path: made for path, made in content.items() if made is not None}
+
+
+@dataclass(frozen=True, slots=True)
+class _FromRoot(Entry):
+    """An entry under its path from the file-set's root."""
+
+    entry: Entry
+
+    def open(self) -> BinaryIO:
+        return self.entry.open()
+
+
+def _is_emptied(parent: Record) -> bool:
+    is_deleted = not all(record.in_use for record in parent.lineage())
+    return not any(record.file_id for record in parent.walk(deleted_too=is_deleted))
+
+
+def _sound_directory(volume: Volume, index: Entry) -> Directory:
+    directory = read_directory(index)
+    if not (directory.is_complete and directory.is_linked):
+        raise CannotStartError(
+            f"The index of {volume.location} is damaged, and an update could lose records; "
+            "`mediatool repair` writes a sound copy."
+        )
+    directory.uid = directory.uid or new_uid()
+    return directory
+
+
+@cache
+def wanted_for_update() -> frozenset[int]:
+    """What a scan must keep of instances that join a file-set of a profile not yet known."""
+    return wanted_tags(built_in_profiles())

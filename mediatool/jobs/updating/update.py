@@ -1,0 +1,218 @@
+"""Adding instances to a file-set: converted to its profile, or as they are."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mediatool.durable import writing_to
+from mediatool.errors import CannotStartError, UnreadableError
+from mediatool.fileset.collection import Collection, gather
+from mediatool.fileset.key_values import wanted_tags
+from mediatool.fileset.ledger import Ledger
+from mediatool.fileset.medium_reader import Unlisted
+from mediatool.fileset.names import is_index_name
+from mediatool.fileset.profile_files import find_profile
+from mediatool.fileset.profile_inference import permits_records
+from mediatool.fileset.profiles import Profile
+from mediatool.fileset.selection import EVERYTHING, Selection
+from mediatool.instances import syntaxes
+from mediatool.instances.conversion import Rendition
+from mediatool.instances.instance import Instance
+from mediatool.jobs.authoring.fitting import Fitted, Fitter, check_compression
+from mediatool.jobs.updating.admission import Admission, admit
+from mediatool.jobs.updating.revision import Revision, index_entry, wanted_for_update
+from mediatool.jobs.updating.rewriting import Rewriter, fileset_place, rewriting
+from mediatool.progress import SILENT, Progress
+from mediatool.text import counted
+from mediatool.volumes.volume import Volume
+
+__all__ = ["Updated", "Updating", "add", "import_to_folder", "revising", "wanted_for_update"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Updating:
+    """The options of `mediatool add`."""
+
+    profile: str | None = None
+    skip_unfit: bool = False
+    compress: bool = False
+    icons: bool = False
+    force: bool = False
+    dry_run: bool = False
+
+
+@dataclass(frozen=True)
+class Updated:
+    medium: Path
+    # Empty where files are kept as they are, under no profile.
+    profile: str
+    ledger: Ledger
+    # The replaced are among the added.
+    added: int = 0
+    replaced: int = 0
+    # There already, with the same content.
+    present_uids: frozenset[str] = frozenset()
+    removed: int = 0
+    # Fit instances that were not added, because others were unfit.
+    withheld: int = 0
+    dry_run: bool = False
+
+    @property
+    def present(self) -> int:
+        return len(self.present_uids)
+
+
+@contextmanager
+def revising(
+    medium: Path, profile: str | None, dry_run: bool, progress: Progress
+) -> Iterator[tuple[Revision, Rewriter]]:
+    """The file-set on a medium, held against other updates."""
+    given = find_profile(profile) if profile else None
+    with rewriting(fileset_place(medium), dry_run) as rewriter:
+        index = index_entry(rewriter.volume)
+        if index is None:
+            raise CannotStartError(
+                f"{medium} has no DICOMDIR; `mediatool index` or `mediatool create` makes one."
+            )
+        revision = Revision(rewriter.volume, index, given, progress)
+        if not revision.profile.updatable:
+            raise CannotStartError(
+                f"{medium} is under {revision.profile.name}, which has no updater role; make a "
+                "new medium with `mediatool create`, or name another --profile."
+            )
+        if given and not permits_records(given, revision.directory):
+            raise CannotStartError(
+                f"{medium} holds classes or syntaxes outside {given.name}; leave --profile out, "
+                "or convert it with `mediatool create`."
+            )
+        yield revision, rewriter
+
+
+def add(
+    medium: Path,
+    sources: Sequence[Path],
+    options: Updating | None = None,
+    *,
+    selection: Selection = EVERYTHING,
+    all_files: bool = False,
+    progress: Progress = SILENT,
+) -> Updated:
+    """Add the sources' instances. If one is unfit none is added, unless `skip_unfit`."""
+    options = options or Updating()
+    with revising(medium, options.profile, options.dry_run, progress) as (revision, rewriter):
+        profile = revision.profile
+        if options.compress:
+            check_compression(profile)
+        unlisted: Unlisted = "all" if all_files else "outside"
+        collection = gather(sources, selection, unlisted, wanted_tags([profile]), progress)
+        ledger = _share_ledger(collection, revision)
+        admission = admit(revision, collection, options.force)
+        fitter = Fitter(profile, options.compress, ledger)
+        fitted = fitter.fit(collection, admission.instances)
+
+        def is_blocked() -> bool:
+            return not options.skip_unfit and len(ledger.failed) > collection.strangers
+
+        if not is_blocked() and (options.compress or options.skip_unfit):
+            every = options.skip_unfit and revision.format != "folder"
+            fitted = fitter.prove(fitted, progress, every)
+        if not is_blocked():
+            fitted = rewriter.fetch(fitted, revision)
+        updated = Updated(
+            medium, profile.name, ledger, present_uids=frozenset(admission.present_uids)
+        )
+        if is_blocked():
+            return replace(updated, withheld=len(fitted), dry_run=options.dry_run)
+        replaced = _join(revision, admission, fitted, options.icons)
+        rewriter.write(revision)
+        return replace(updated, added=len(fitted), replaced=replaced, dry_run=options.dry_run)
+
+
+def import_to_folder(
+    collection: Collection,
+    folder: Path,
+    *,
+    force: bool = False,
+    dry_run: bool = False,
+    progress: Progress = SILENT,
+) -> Updated:
+    """Copy instances byte for byte into a folder's file-set, making either if need be.
+
+    The collection must have been read with `wanted_for_update()`. One failure stops no other.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise CannotStartError(f"{folder} is a file; name a folder, or use `mediatool add`.")
+    with _folder_held(folder, dry_run) as rewriter:
+        top = [entry for entry in rewriter.volume.entries if "/" not in entry.path]
+        index = index_entry(replace(rewriter.volume, entries=top))
+        revision = Revision(rewriter.volume, index, None, progress)
+        ledger = _share_ledger(collection, revision)
+        profile = revision.profile
+        revision.profile = profile.unrestricted()
+        admission = admit(revision, collection, force)
+        fitted = rewriter.fetch(list(_as_stored(collection, admission.instances)), revision)
+        replaced = _join(revision, admission, fitted, icons=False)
+        if index is None and fitted and rewriter.volume.entries:
+            others = sum(not is_index_name(entry.path) for entry in rewriter.volume.entries)
+            ledger.warn(f"{folder} holds {counted(others, 'file')} that its DICOMDIR does not list")
+        if unfit := sum(not _meets(profile, each) for each in fitted):
+            ledger.warn(
+                f"{folder} now holds {counted(unfit, 'instance')} outside {profile.name}; "
+                "`mediatool create` makes a conformant medium of it"
+            )
+        rewriter.write(revision)
+    counts = len(fitted), replaced, frozenset(admission.present_uids)
+    return Updated(folder, "" if unfit else profile.name, ledger, *counts, dry_run=dry_run)
+
+
+@contextmanager
+def _folder_held(folder: Path, dry_run: bool) -> Iterator[Rewriter]:
+    is_new = not folder.exists()
+    if is_new and dry_run:
+        yield Rewriter(Volume(folder, "folder", []), None, None)
+        return
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with rewriting(folder, dry_run) as rewriter:
+            yield rewriter
+    finally:
+        if is_new:
+            with suppress(OSError):  # it goes only if nothing arrived
+                folder.rmdir()
+
+
+def _share_ledger(collection: Collection, revision: Revision) -> Ledger:
+    collection.ledger.warn(*revision.ledger.warnings)
+    revision.ledger = collection.ledger
+    return collection.ledger
+
+
+def _join(revision: Revision, admission: Admission, fitted: Sequence[Fitted], icons: bool) -> int:
+    """Returns how many instances are replaced."""
+    replaced = [admission.replaced.get(each.instance.uid, []) for each in fitted]
+    revision.drop(record for records in replaced for record in records)
+    revision.add(fitted, icons)
+    return sum(map(bool, replaced))
+
+
+def _as_stored(collection: Collection, instances: Sequence[Instance]) -> Iterator[Fitted]:
+    """Faults and all. Only a file with no meta header gains one, as no file-set may hold such."""
+    for instance in instances:
+        edit, faults = collection.edits.get(instance), instance.header.faults
+        if faults and not edit and all(rule != "meta-missing" for rule, _ in faults):
+            instance = replace(instance, header=replace(instance.header, faults=()))
+        rendition = Rendition(instance, instance.syntax, edit)
+        if instance.syntax == syntaxes.DEFLATED and not rendition.keeps_data:
+            rendition = Rendition(instance, syntaxes.EXPLICIT, edit)  # we do not deflate
+        try:
+            yield Fitted(rendition, None if edit else rendition.file_size())
+        except UnreadableError as error:
+            collection.ledger.fail(instance, str(error))
+
+
+def _meets(profile: Profile, fitted: Fitted) -> bool:
+    instance = fitted.instance
+    is_permitted = profile.permits_syntax(instance.sop_class, fitted.rendition.syntax)
+    return is_permitted and not profile.content_breach(instance)

@@ -1,0 +1,145 @@
+from datetime import datetime, timedelta
+from types import SimpleNamespace
+
+import pytest
+
+from mediatool.jobs.importing import importer
+from tests.support.cli import mediatool
+from tests.support.importing import disc, imported, reasons
+from tests.support.studies import contents, image, instances_under, save, uid_of
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def owners(tmp_path):
+    return {(d.PatientID, str(d.PatientName)) for d in instances_under(tmp_path / "in").values()}
+
+
+def test_a_folder_gets_the_identity_and_the_medium_stays(tmp_path):
+    before = contents(disc(tmp_path / "cd"))
+    arguments = ("cd", "--to", "in", "--set", "patientid=007", "--set", "PatientName=Łoś, Ewa")
+    imported(*arguments)
+    assert owners(tmp_path) == {("007", "Łoś^Ewa")}
+    assert "007" in mediatool("list", "in").stdout
+    assert contents(tmp_path / "cd") == before
+    assert imported(*arguments)["counts"]["present"] == 3
+
+
+def test_the_whole_may_follow_a_part_on_a_later_day(tmp_path):
+    save(tmp_path / "cd", image(), image(study=2))
+    arguments = ("cd", "--to", "in", "--set", "PatientID=7")
+    with pytest.MonkeyPatch.context() as patch:
+        yesterday = datetime.now() - timedelta(1)
+        patch.setattr(importer, "datetime", SimpleNamespace(now=lambda: yesterday))
+        imported(*arguments, "--study", uid_of(1, 1))
+    counts = imported(*arguments)["counts"]
+    assert (counts["stored"], counts["present"]) == (1, 1)
+
+
+def test_a_dry_run_shows_before_and_after(tmp_path, home):
+    result = mediatool(
+        "import", disc(tmp_path / "cd"), "--to", "in", "--set", "PatientID=7", "--dry-run"
+    )
+    assert "PatientID: ID1 -> 7" in result.stdout
+    assert "AccessionNumber: A11 -> (empty)" in result.stdout
+    assert not (tmp_path / "in").exists()
+    assert not any(home.iterdir())
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {},
+        {"PatientID": "ID1"},
+        {"PatientID": "ID1", "PatientBirthDate": "19510203", "PatientSex": "M"},
+        {"PatientID": "ID1", "PatientBirthDate": ""},
+    ],
+)
+def test_one_identity_never_goes_to_several_patients(tmp_path, other):
+    save(tmp_path / "cd", image(), image(2, **other))
+    medium = imported("cd", "--to", "in", "--set", "PatientID=7", "--force", status=1)
+    assert len(reasons(medium)) == 2
+    assert "the medium has 2 patients" in reasons(medium)[0]
+    assert not (tmp_path / "in").exists()
+
+
+def test_a_second_name_under_one_id_and_birth_date_is_told(tmp_path):
+    save(tmp_path / "cd", image(), image(study=2, PatientName="Married^Pat"))
+    (warning,) = imported("cd", "--to", "in", "--set", "PatientID=7")["warnings"][:1]
+    assert "is also named Married^Pat" in warning
+
+
+def test_nor_to_the_patients_of_several_media(tmp_path):
+    media = disc(tmp_path / "a"), disc(tmp_path / "b", patient=2)
+    mediatool("import", *media, "--to", "in", "--set", "PatientID=7", status=1)
+    assert not (tmp_path / "in").exists()
+    mediatool("import", *media, "--to", "in", "--set", "PatientID=7", "--patient", "ID2")
+    assert owners(tmp_path) == {("7", "Sample2^Pat")}
+
+
+def test_one_person_may_bring_discs_from_two_hospitals(tmp_path):
+    save(tmp_path / "a", image())
+    save(tmp_path / "b", image(study=2, PatientID="OTHER"))
+    mediatool("import", "a", "b", "--to", "in", "--set", "PatientID=7")
+    assert len(instances_under(tmp_path / "in")) == 2
+
+
+def test_a_value_that_is_nobodys_own_goes_to_all(tmp_path):
+    save(tmp_path / "cd", image(), image(2))
+    assert imported("cd", "--to", "in", "--set", "IssuerOfPatientID=OUT")["counts"]["stored"] == 2
+
+
+@pytest.mark.parametrize("value", ["PatientBirthDate=1951-03-02", "PatientSex=male"])
+def test_a_disagreement_needs_force(tmp_path, value):
+    arguments = (disc(tmp_path / "cd"), "--to", "in", "--set", "PatientID=7", "--set", value)
+    assert "give --force" in reasons(imported(*arguments, status=1))[0]
+    assert not (tmp_path / "in").exists()
+    assert "--force overrules" in imported(*arguments, "--force")["warnings"][0]
+
+
+def test_a_map_holds_back_only_those_it_does_not_vouch_for(tmp_path):
+    save(tmp_path / "cd", image(), image(2), image(3), image(4, PatientID="004"))
+    (tmp_path / "map.csv").write_text("Old ID;New ID;DOB\nID1;L1;3.2.1951\nID2;L2;3.2.1999\n4;L4;")
+    disagreeing, absent, shortened = reasons(
+        imported("cd", "--to", "in", "--map", "map.csv", status=1)
+    )
+    assert owners(tmp_path) == {("L1", "Sample1^Pat")}
+    assert "new birth date is 1999-02-03" in disagreeing
+    assert "has no row for Sample3" in absent
+    assert "dropped the zeros before 4" in shortened
+
+
+def test_two_hospitals_may_use_one_id(tmp_path):
+    media = disc(tmp_path / "a"), disc(tmp_path / "b", patient=2, PatientID="ID1")
+    (tmp_path / "map.csv").write_text("OldID,ID\nID1,L1")
+    result = mediatool("import", *media, "--to", "other", "--map", "map.csv", status=1)
+    assert "line 2 of map.csv was used for Sample1" in result.stderr
+    (tmp_path / "map.csv").write_text("OldID,ID,DOB\nID1,L2,19520203\nID1,L1,19510203")
+    mediatool("import", *media, "--to", "in", "--map", "map.csv")
+    assert owners(tmp_path) == {("L1", "Sample1^Pat"), ("L2", "Sample2^Pat")}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--set", "StudyInstanceUID=1.2"], "StudyInstanceUID cannot be set"),
+        (["--set", "PatientNam=A"], "did you mean PatientName"),
+        (["--set", "PatientID"], "not KEYWORD=VALUE"),
+        (["--set", "PatientID="], "needs an ID"),
+        (["--set", "PatientID=1", "--set", "patientID=2"], "twice"),
+        (["--set", "AccessionNumber=" + "1" * 17], "longer than 16"),
+        (["--set", "PatientID=1", "--map", "map.csv"], "go into the map"),
+        (["--accession", "A1"], "go together"),
+        (["--to", "cd/in"], "would change the medium"),
+        (["--report", "cd/report.csv"], "would change the medium"),
+        (["--commit"], "needs a DICOM node"),
+        (["--map", "map.csv", "--report", "map.csv"], "a name of its own"),
+    ],
+)
+def test_wrong_usage(tmp_path, options, words):
+    assert (
+        words in mediatool("import", disc(tmp_path / "cd"), "--to", "in", *options, status=2).stderr
+    )
