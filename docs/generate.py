@@ -15,7 +15,7 @@ from mediatool.cli.main import mediatool
 from mediatool.fileset.profile_files import built_in_profiles
 from mediatool.fileset.record_types import RECORD_TYPES
 from mediatool.instances.dictionary import keyword_of, uid_name
-from mediatool.network import commitment, models, pdu, procedure_step, query, worklist
+from mediatool.network import models, pdu, procedure_step, query, vouching, worklist
 from mediatool.network.archive import SERVICE_CLASSES
 from mediatool.network.arrivals import STORAGE_SYNTAXES
 from mediatool.network.nodes import DEFAULT_TITLE, Timeouts
@@ -116,7 +116,7 @@ def services() -> str:
     retrieving = [uid for model in models.MODELS.values() for uid in (model.move, model.get)]
     users = {
         VERIFICATION: "echo",
-        commitment.COMMITMENT: "import --commit",
+        vouching.COMMITMENT: "import --commit",
         **{model.find: "query, export" for model in models.MODELS.values()},
         **dict.fromkeys(retrieving, "export"),
         worklist.WORKLIST: "worklist, import --worklist",

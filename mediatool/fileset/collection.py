@@ -60,9 +60,9 @@ def collect(media: list[Medium], selection: Selection = EVERYTHING) -> Collectio
     for medium in media:
         things += [(medium, instance) for instance in medium.instances]
         things += [(medium, absent) for absent in medium.left_out]
-    picked = selection.pick(things, lambda pair: _place(pair[1]))
+    picked = selection.pick(things, lambda pair: place_of(pair[1]))
     if selection:
-        picked += [p for p in things if isinstance(p[1], LeftOut) and not any(_place(p[1])[1:])]
+        picked += [p for p in things if isinstance(p[1], LeftOut) and not any(place_of(p[1])[1:])]
     collection = Collection(media, [], Ledger(not_dicom=sum(len(m.other_files) for m in media)))
     ledger = collection.ledger
     listed: list[Instance] = []
@@ -112,7 +112,7 @@ def _digest(instance: Instance, syntax: str, edit: Edit | None = None) -> int:
     return digest.intdigest()
 
 
-def _place(thing: Instance | LeftOut) -> Place:
+def place_of(thing: Instance | LeftOut) -> Place:
     return thing.place if isinstance(thing, LeftOut) else Place.of_instance(thing)
 
 

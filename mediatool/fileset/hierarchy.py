@@ -73,11 +73,6 @@ def identified_first(patients: list[Patient]) -> list[Patient]:
     return sorted(patients, key=lambda patient: not patient.text("PatientID"))
 
 
-def in_reading_order(instances: list[Instance]) -> list[Instance]:
-    ordered = [i for patient in group_by_patient(instances) for i in patient.instances]
-    return ordered + [i for i in instances if not has_patient(i.sop_class)]
-
-
 def _people(groups: Iterable[list[Instance]]) -> list[list[Instance]]:
     by_birth: dict[str, list[Instance]] = {}
     for members in groups:

@@ -26,10 +26,8 @@ from mediatool.network.nodes import Address, Local, Node
 from mediatool.network.statuses import SUCCESS, status_text
 from mediatool.network.tls import server_context
 from mediatool.network.verification import VERIFICATION
+from mediatool.network.vouching import COMMITMENT, COMMITMENT_INSTANCE
 from mediatool.progress import Progress
-
-COMMITMENT = "1.2.840.10008.1.20.1"
-COMMITMENT_INSTANCE = "1.2.840.10008.1.20.1.1"
 
 _UNKNOWN_TRANSACTION, _INVALID_ARGUMENT = 0x0211, 0x0115
 # Some nodes call back only once the requesting association has ended.

@@ -6,7 +6,7 @@ from copy import deepcopy
 from pydicom import Dataset, uid
 from pynetdicom import AE, build_role
 
-from mediatool.network.commitment import COMMITMENT, COMMITMENT_INSTANCE
+from mediatool.network.vouching import COMMITMENT, COMMITMENT_INSTANCE
 from tests.support.cli import mediatool
 from tests.support.importing import disc, imported, reasons, receiver
 from tests.support.peers import HOST, free_port

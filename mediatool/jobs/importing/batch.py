@@ -8,11 +8,11 @@ from itertools import product
 from pathlib import Path
 
 from mediatool.errors import CannotStartError, MediatoolError
-from mediatool.fileset.collection import Collection, collect
+from mediatool.fileset.collection import Collection, collect, place_of
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.medium import LeftOut, Medium
 from mediatool.fileset.medium_reader import Unlisted, lies_on, open_medium
-from mediatool.fileset.selection import EVERYTHING, Place, Selection
+from mediatool.fileset.selection import EVERYTHING, Selection
 from mediatool.instances.instance import Instance
 from mediatool.jobs.importing.imported import Imported, ImportedMedium, Importing
 from mediatool.jobs.importing.importer import Importer
@@ -99,7 +99,7 @@ def _collections(
     media = [found.media[0] for _, found in everything if isinstance(found, Collection)]
     if selection and media:
         things = [thing for medium in media for thing in _things(medium)]
-        picked = set(map(id, selection.pick(things, _place)))
+        picked = set(map(id, selection.pick(things, place_of)))
         everything = [
             (path, _narrowed(found.media[0], picked) if isinstance(found, Collection) else found)
             for path, found in everything
@@ -111,10 +111,6 @@ def _collections(
 
 def _things(medium: Medium) -> list[Instance | LeftOut]:
     return [*medium.instances, *medium.left_out]
-
-
-def _place(thing: Instance | LeftOut) -> Place:
-    return thing.place if isinstance(thing, LeftOut) else Place.of_instance(thing)
 
 
 def _narrowed(medium: Medium, picked: set[int]) -> Collection:
