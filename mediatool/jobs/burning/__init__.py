@@ -1,0 +1,1 @@
+"""Writing discs in a drive."""

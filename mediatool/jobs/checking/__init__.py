@@ -1,0 +1,1 @@
+"""Judging media, and repairing them."""

@@ -1,0 +1,1 @@
+"""From a PACS to media."""

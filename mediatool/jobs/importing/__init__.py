@@ -1,0 +1,1 @@
+"""Bringing media into a PACS or a folder."""

@@ -1,0 +1,1 @@
+"""Offering media to the network, and receiving into one."""

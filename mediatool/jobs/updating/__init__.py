@@ -1,0 +1,1 @@
+"""Changing the file-set on a medium."""
