@@ -35,6 +35,8 @@ def typed_value(keyword: str, text: str) -> str:
         if keyword == "PatientID":
             raise ValueError("is empty, and a patient needs an ID")
         return ""
+    if re.search("[\ud800-\udfff]", text):
+        raise ValueError("is not text in the terminal's encoding")
     if vr == "DA":
         return parse_date(text)
     if keyword == "PatientSex":

@@ -1,6 +1,7 @@
 """Which local identity each patient of a medium gets, and who is held back."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from mediatool.errors import CannotStartError
@@ -12,13 +13,11 @@ from mediatool.instances.identity import (
     PERSONAL_KEYWORDS,
     SETTABLE_KEYWORDS,
     Values,
-    items_in,
     text_in,
     typed_value,
 )
 from mediatool.instances.instance import Instance
-from mediatool.jobs.importing.identity_map import IdentityMap, Row
-from mediatool.network.nodes import Node
+from mediatool.jobs.importing.identity_map import IdentityMap, Row, local_id
 from mediatool.text import date_text
 from mediatool.tomlfile import suggestion
 
@@ -26,12 +25,6 @@ from mediatool.tomlfile import suggestion
 IDENTITY_KEYS = tags_of(*SETTABLE_KEYWORDS)
 
 _TRAITS = [TAGS[k] for k in ("PatientID", "PatientName", "PatientBirthDate", "PatientSex")]
-_FROM_WORKLIST = (
-    "PatientID", "IssuerOfPatientID", "IssuerOfPatientIDQualifiersSequence", "PatientName",
-    "PatientBirthDate", "PatientSex", "AccessionNumber", "IssuerOfAccessionNumberSequence",
-    "AdmissionID", "IssuerOfAdmissionIDSequence",
-)  # fmt: skip
-_MOST_STEPS_OF_AN_ORDER = 100
 _UNCHANGED: Values = {}
 
 
@@ -80,12 +73,21 @@ def _is_one_person(one: Person, other: Person) -> bool:
     )
 
 
+def _may_share_an_id(one: Person, other: Person) -> bool:
+    """Whether the patients of two rows may be one. A name can change; a birth date cannot."""
+    if one.id == other.id:
+        return True
+    return {one.sex, other.sex} != {"M", "F"} and one.could_be(other._replace(id=one.id))
+
+
 class Identities:
     def __init__(self, values: Values, table: IdentityMap | None, force: bool) -> None:
         self.values, self.table, self.force = values, table, force
         self._people: list[Person] = []
         # Whom each row of the map has been given to.
         self._holders: dict[tuple[str, str], Person] = {}
+        # Whom the map has given each local ID, by their ID on the disc.
+        self._bearers: dict[tuple[str, str], dict[str, Person]] = {}
 
     def __bool__(self) -> bool:
         return bool(self.values or self.table)
@@ -103,17 +105,51 @@ class Identities:
         """The new values of each instance that may go. Those held back fail in the ledger."""
         assigned: dict[Instance, Values] = dict.fromkeys(instances, _UNCHANGED)
         subjects = subjects_of(instances) if self else []
-        for subject in subjects:
+        going: list[tuple[Subject, Values]] = []
+
+        @contextmanager
+        def guarding(subject: Subject) -> Iterator[None]:
             try:
-                values = self._values_for(subject, len(subjects))
-                self._compare(subject, values, ledger)
+                yield
             except _HeldBackError as error:
                 for instance in subject.instances:
                     del assigned[instance]
                     ledger.fail(instance, f"was held back: {error}")
-            else:
-                assigned.update(dict.fromkeys(subject.instances, values))
+
+        for subject in subjects:
+            with guarding(subject):
+                values = self._values_for(subject, len(subjects))
+                self._compare(subject, values, ledger)
+                going.append((subject, values))
+        if self.table:
+            clashes = self._clashes(going)
+            for (subject, _), clash in zip(going, clashes, strict=True):
+                with guarding(subject):
+                    self._overrule(clash, ledger)
+        for subject, values in going:
+            assigned.update((i, values) for i in subject.instances if i in assigned)
         return assigned
+
+    def _clashes(self, going: list[tuple[Subject, Values]]) -> list[str]:
+        """For each, why their local ID is in doubt. Nothing tells which of two rows is wrong."""
+        sharers: dict[tuple[str, str], list[Person]] = {}
+        for subject, values in going:
+            earlier = self._bearers.get(local_id(values), {}).values()
+            sharers.setdefault(local_id(values), [*earlier]).append(subject.person)
+        clashes = []
+        for subject, values in going:
+            person, key = subject.person, local_id(values)
+            other = next((o for o in sharers[key] if not _may_share_an_id(person, o)), None)
+            clashes.append(f"the map gives ID {key[0]} to {person} and to {other}" if other else "")
+            if other is None:
+                self._bearers.setdefault(key, {})[person.id] = person
+        return clashes
+
+    def _overrule(self, conflict: str, ledger: Ledger) -> None:
+        if conflict and not self.force:
+            raise _HeldBackError(f"{conflict}; if it is the same person, give --force")
+        if conflict:
+            ledger.warn(f"{conflict}, and --force overrules that")
 
     def _values_for(self, subject: Subject, patients: int) -> Values:
         person = subject.person
@@ -139,10 +175,7 @@ class Identities:
 
     def _compare(self, subject: Subject, values: Values, ledger: Ledger) -> None:
         person, name = subject.person, text_in(values, "PatientName")
-        if conflict := _disagreement(subject, values):
-            if not self.force:
-                raise _HeldBackError(f"{conflict}; if it is the same person, give --force")
-            ledger.warn(f"{conflict}, and --force overrules that")
+        self._overrule(_disagreement(subject, values), ledger)
         for other in subject.spellings:
             if other.name and not same_name(other.name, person.name):
                 ledger.warn(f"{person} is also named {other.name}, and both get one identity")
@@ -191,41 +224,3 @@ def typed_values(texts: Mapping[str, str]) -> Values:
         except ValueError as error:
             raise CannotStartError(f"{keyword} '{text}' {error}.") from error
     return values
-
-
-def scheduled_values(node: Node, accession: str) -> Values:
-    """The identity and the order of the worklist entry with this accession number."""
-    from mediatool.network.failures import NetworkError
-    from mediatool.network.worklist import STEPS, WorklistQuery, find_entries
-
-    try:
-        found = find_entries(node, WorklistQuery(accession=accession), _MOST_STEPS_OF_AN_ORDER)
-    except NetworkError as error:
-        raise CannotStartError(str(error)) from error
-    # A node may ignore the key, or take it as a pattern.
-    entries = [entry for entry in found.entries if entry.get("AccessionNumber") == accession]
-    patients = {tuple(text_in(entry, key) for key in _FROM_WORKLIST[:2]) for entry in entries}
-    if not entries:
-        raise CannotStartError(
-            f"{node} has no entry with accession number {accession}; "
-            "`mediatool worklist` shows what there is."
-        )
-    if len(patients) > 1 or found.truncated or "PatientID" not in entries[0]:
-        raise CannotStartError(
-            f"The entries of {node} for accession number {accession} do not name one "
-            "Patient ID; give the identity with --set."
-        )
-    entry = entries[0]
-    step = next(iter(items_in(entry, STEPS)), {})
-    request = {
-        key: value
-        for key, value in {**step, **entry}.items()
-        if key in ("RequestedProcedureID", "RequestedProcedureDescription")
-        or key == "ScheduledProcedureStepID"
-    }
-    values = {key: entry[key] for key in _FROM_WORKLIST if key in entry}
-    if text_in(values, "PatientSex") not in ("M", "F", "O"):  # such as HL7's U
-        values.pop("PatientSex", None)
-    if codes := entry.get("RequestedProcedureCodeSequence"):
-        values["ProcedureCodeSequence"] = codes
-    return values | ({"RequestAttributesSequence": [request]} if request else {})

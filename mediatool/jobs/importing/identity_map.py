@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mediatool.errors import CannotStartError
-from mediatool.instances.identity import SETTABLE_KEYWORDS, typed_value
+from mediatool.instances.identity import SETTABLE_KEYWORDS, Values, text_in, typed_value
 from mediatool.textfile import read_text
 from mediatool.tomlfile import suggestion
 
@@ -59,7 +59,26 @@ def read_identity_map(path: Path, encoding: str | None = None) -> IdentityMap:
             if any(cells[len(columns) :]):
                 raise table.mistake(line, "it has more cells than the header; check its quotes")
             _add(table, line, {key: cell for key, cell in zip(columns, cells, strict=False) if key})
+    _check_local_ids(table)
     return table
+
+
+def local_id(values: Values) -> tuple[str, str]:
+    return text_in(values, "PatientID"), text_in(values, "IssuerOfPatientID")
+
+
+def _check_local_ids(table: IdentityMap) -> None:
+    """A cell that was copied down would file one patient under another."""
+    first: dict[tuple[str, str], Row] = {}
+    for row in sorted(row for rows in table.rows.values() for row in rows):
+        if born := row.values.get("PatientBirthDate"):
+            other = first.setdefault(local_id(row.values), row)
+            if other.values["PatientBirthDate"] != born:
+                raise table.mistake(
+                    row.line,
+                    f"PatientID {row.values['PatientID']} has another birth date on line "
+                    f"{other.line}; give each person their own ID",
+                )
 
 
 def _text(table: IdentityMap, encoding: str | None) -> str:

@@ -12,12 +12,7 @@ from mediatool.fileset.collection import Collection
 from mediatool.instances.identity import Values
 from mediatool.instances.instance import BASIC_KEYS, Instance
 from mediatool.instances.reconciliation import Reconciler
-from mediatool.jobs.importing.identities import (
-    IDENTITY_KEYS,
-    Identities,
-    scheduled_values,
-    typed_values,
-)
+from mediatool.jobs.importing.identities import IDENTITY_KEYS, Identities, typed_values
 from mediatool.jobs.importing.identity_map import read_identity_map
 from mediatool.jobs.importing.imported import ImportedMedium, Importing
 from mediatool.jobs.importing.journal import Record, local_time, open_journal
@@ -63,6 +58,8 @@ class Importer:
         self.mpps = find_node(options.mpps, options.aet) if options.mpps else None
         values = typed_values(options.values)
         if options.worklist and options.accession:
+            from mediatool.jobs.importing.scheduled import scheduled_values
+
             worklist = find_node(options.worklist, options.aet)
             values = {**scheduled_values(worklist, options.accession.strip()), **values}
         self.identities = Identities(values, None, options.force)

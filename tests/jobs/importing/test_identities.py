@@ -5,7 +5,7 @@ import pytest
 
 from mediatool.jobs.importing import importer
 from tests.support.cli import mediatool
-from tests.support.importing import disc, imported, reasons
+from tests.support.importing import disc, imported, reasons, receiver
 from tests.support.studies import contents, image, instances_under, save, uid_of
 
 
@@ -112,6 +112,29 @@ def test_a_map_holds_back_only_those_it_does_not_vouch_for(tmp_path):
     assert "dropped the zeros before 4" in shortened
 
 
+@pytest.mark.parametrize(
+    "other", [{}, {"PatientBirthDate": ""}, {"PatientBirthDate": "19510203", "PatientSex": "M"}]
+)
+def test_a_map_never_files_two_people_under_one_id(tmp_path, other):
+    save(tmp_path / "cd", image(), image(2, **other), image(3))
+    (tmp_path / "map.csv").write_text("OldID,ID\nID1,L1\nID2,L1\nID3,L3")
+    with receiver() as pacs:
+        arguments = ("cd", "--to", pacs, "--map", "map.csv")
+        first, _ = reasons(imported(*arguments, status=1))
+        assert [data.PatientID for data in pacs.got] == ["L3"]
+        assert "--force overrules" in imported(*arguments, "--force")["warnings"][0]
+    assert "the map gives ID L1 to Sample1^Pat (ID ID1, born 1951-02-03) and to Sample2" in first
+
+
+def test_nor_those_of_two_media_though_one_person_may_have_two_outside_ids(tmp_path):
+    married = disc(tmp_path / "b", 1, 2, PatientBirthDate="19510203")
+    media = disc(tmp_path / "a", 1), married, disc(tmp_path / "c", 1, 3)
+    (tmp_path / "map.csv").write_text("OldID,ID\nID1,L1\nID2,L1\nID3,L1")
+    with receiver() as pacs:
+        mediatool("import", *media, "--to", pacs, "--map", "map.csv", status=1)
+    assert [data.StudyInstanceUID for data in pacs.got] == [uid_of(1, 1), uid_of(2, 1)]
+
+
 def test_two_hospitals_may_use_one_id(tmp_path):
     media = disc(tmp_path / "a"), disc(tmp_path / "b", patient=2, PatientID="ID1")
     (tmp_path / "map.csv").write_text("OldID,ID\nID1,L1")
@@ -129,6 +152,7 @@ def test_two_hospitals_may_use_one_id(tmp_path):
         (["--set", "PatientNam=A"], "did you mean PatientName"),
         (["--set", "PatientID"], "not KEYWORD=VALUE"),
         (["--set", "PatientID="], "needs an ID"),
+        (["--set", "PatientName=M\udcfcller"], "not text in the terminal's encoding"),
         (["--set", "PatientID=1", "--set", "patientID=2"], "twice"),
         (["--set", "AccessionNumber=" + "1" * 17], "longer than 16"),
         (["--set", "PatientID=1", "--map", "map.csv"], "go into the map"),

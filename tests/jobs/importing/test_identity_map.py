@@ -73,6 +73,7 @@ def test_what_is_assumed_or_passed_over_is_said(read):
         (PLAIN.replace("0042", "00\\42"), "has a backslash"),
         (PLAIN.replace("^", ","), "line 2: it has more cells than the header"),
         (PLAIN + "007,0043,,19701225\n", "line 3: 007 has other values on line 2"),
+        (PLAIN + "008,0042,,19800101\n", "line 3: PatientID 0042 has another birth date on line 2"),
         (PLAIN.replace(",PatientID", ",Ward"), "no column PatientID"),
         (PLAIN.replace("PatientName", "ID"), "two columns stand for PatientID"),
         (PLAIN.split("\n")[1], "no header row"),
