@@ -76,6 +76,8 @@ class Catalogue:
     def __init__(self, instances: Iterable[Instance] = (), losses: Iterable[Place] = ()) -> None:
         # Of the instances that belong here but are missing or damaged.
         self.losses = list(losses)
+        # Of those that are here but cannot be sent: with no series, or with another's UID.
+        self.withheld: list[Place] = []
         self.patients: list[Entity] = []
         # By UID, those that no query reaches included.
         self.instances: dict[str, Instance] = {}
@@ -92,6 +94,7 @@ class Catalogue:
         held = self.syntaxes.get(instance.sop_class, frozenset())
         self.syntaxes[instance.sop_class] = held | {instance.syntax}
         if not is_placed(instance):
+            self.withheld.append(Place.of_instance(instance))
             return
         person = Person.of(instance.data)
         # One ID with two birth dates is two people.

@@ -97,11 +97,11 @@ def asked_for(identifier: DataSet, model: Model, catalogue: Catalogue) -> Asked:
         if identifier.valued(tag)
     }
     entities = catalogue.search(depth, {tag: values[tag].__contains__ for tag in values})
+    missing = (place for place in catalogue.losses if place.instance not in catalogue.instances)
     lost = (
         place.instance
-        for place in catalogue.losses
+        for place in (*missing, *catalogue.withheld)
         if all(place[n] in values[tag] for n, tag in enumerate(keys) if tag in values)
-        if place.instance not in catalogue.instances
     )
     return Asked([i for entity in entities for i in entity.instances], list(dict.fromkeys(lost)))
 

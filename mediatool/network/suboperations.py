@@ -30,7 +30,7 @@ class SubOperations:
         self._total = len(asked.instances) + len(asked.lost)
         self._cancellation = Cancellation(caller, request)
         self._states = Counter({"failed": len(asked.lost)})
-        self._failures = [(uid, "is missing or damaged on the medium") for uid in asked.lost]
+        self._failures = [(uid, "is missing, damaged or in conflict") for uid in asked.lost]
 
     def move(self, destination: Node) -> None:
         number = self._request.command.integer("MessageID") & 0xFFFF

@@ -13,6 +13,7 @@ from tests.support.archives import (
     FIND,
     GET,
     IMPLICIT,
+    MOVE,
     PATIENT_ROOT,
     PATIENT_STUDY,
     STUDY_ROOT,
@@ -239,3 +240,38 @@ def test_nothing_can_be_stored_without_receive(server):
     with client(server) as station:
         refused = {context.abstract_syntax for context in station.association.rejected_contexts}
     assert refused == {CT, "1.2.840.10008.1.20.1"}
+
+
+def test_a_cancelled_move_tells_what_remains(tmp_path, home):
+    arrived, asking = [], []
+
+    def cancel(event):
+        if not arrived:
+            exchanges.cancel(*asking)
+        arrived.append(event.dataset)
+        return 0
+
+    folder = save(tmp_path / "three", *(image(number=n) for n in (1, 2, 3)))
+    with device("VIEWER", [CT], [IMPLICIT], c_store=cancel) as viewer:
+        viewer.configure(home, "viewer")
+        with served(folder) as server:
+            link = open_link(find_node(str(server)), [(STUDY_ROOT + MOVE, [IMPLICIT])])
+            asking += (link, 1, 1)
+            study = DataSet.of(QueryRetrieveLevel="STUDY", StudyInstanceUID=uid_of(1, 1))
+            exchanges.request(link, 1, messages.C_MOVE, study, MoveDestination="VIEWER")
+            exchanges.skip_data(link, final := link.receive())
+            link.release()
+    counts = [
+        final.command.integer(f"NumberOf{n}Suboperations") for n in ("Completed", "Remaining")
+    ]
+    assert (final.command.integer("Status"), counts, len(arrived)) == (0xFE00, [1, 2], 1)
+
+
+@pytest.mark.parametrize(
+    "odd", [{"SOPInstanceUID": uid_of(1, 1, 1, 1)}, {"SeriesInstanceUID": None}], ids=str
+)
+def test_a_study_with_an_instance_that_cannot_be_served_is_no_success(tmp_path, odd):
+    folder = save(tmp_path / "odd", image(), image(2), image(2, number=2, **odd))
+    with served(folder) as server, client(server, takes=[CT]) as station:
+        finals = [station.get("STUDY", StudyInstanceUID=uid_of(n, 1))[-1][0] for n in (1, 2)]
+    assert [(f.Status, f.NumberOfFailedSuboperations) for f in finals] == [(0, 0), (0xB000, 1)]

@@ -56,7 +56,11 @@ class ServedMedia:
             self._log(
                 f"{counted(unserved, 'file')} cannot be served; `mediatool validate` tells why."
             )
-        return Catalogue(collection.instances, losses_of(collection.media))
+        catalogue = Catalogue(collection.instances, losses_of(collection.media))
+        failed = {outcome.file for outcome in collection.ledger.failed}
+        present = (instance for medium in collection.media for instance in medium.instances)
+        catalogue.withheld += [Place.of_instance(i) for i in present if i.location in failed]
+        return catalogue
 
 
 def losses_of(media: Sequence[Medium]) -> list[Place]:
