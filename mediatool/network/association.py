@@ -1,4 +1,4 @@
-"""Associations for the services that pynetdicom carries: all but C-STORE."""
+"""Associations for the services that pynetdicom carries: worklist, procedure step, commitment."""
 
 import socket
 import ssl
@@ -72,19 +72,14 @@ def new_uid() -> str:
     return f"2.25.{uuid.uuid4().int}"
 
 
-def introduce(entity: AE, title: str) -> None:
-    entity.ae_title = title
-    entity.implementation_class_uid = IMPLEMENTATION_CLASS_UID
-    entity.implementation_version_name = IMPLEMENTATION_VERSION_NAME
-
-
 @contextmanager
 def associated(
     node: Node, sop_classes: Sequence[str], handlers: Sequence[Handler] = ()
 ) -> Iterator[Association]:
     """An association on which at least one of the classes is accepted. Raises NetworkError."""
-    entity = _Requestor()
-    introduce(entity, node.local_title)
+    entity = _Requestor(node.local_title)
+    entity.implementation_class_uid = IMPLEMENTATION_CLASS_UID
+    entity.implementation_version_name = IMPLEMENTATION_VERSION_NAME
     entity.acse_timeout, entity.dimse_timeout = node.timeouts.associate, node.timeouts.response
     entity.network_timeout = None  # we may be idle for as long as we like
     for sop_class in sop_classes:

@@ -1,6 +1,7 @@
 """Who may open an association with us."""
 
 import ipaddress
+import re
 import socket
 from collections.abc import Sequence
 
@@ -13,6 +14,13 @@ ANY_TITLE = "*"
 
 
 def check_exposure(address: Address, allowed: Sequence[str]) -> None:
+    for entry in allowed:
+        _, at, place = entry.rpartition("@")
+        if entry == ANY_TITLE or (at and not re.fullmatch(r"[\w.:%\[\]-]+", place)):
+            raise CannotStartError(
+                f"The allowed caller {entry} would admit nobody; write TITLE, TITLE@HOST or "
+                "*@HOST, with one host's name or address."
+            )
     if not (address.is_loopback or allowed):
         raise CannotStartError(
             f"Other machines can reach {address}, so name those who may call: give --allow "

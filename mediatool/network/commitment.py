@@ -5,26 +5,27 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
-from pynetdicom import AE, evt
+from pynetdicom import evt
 
-from mediatool.errors import CannotStartError, UnreadableError, cause_of
+from mediatool.errors import UnreadableError
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import Instance
+from mediatool.network import exchanges, pdu
 from mediatool.network.association import (
-    SERVICE_SYNTAXES,
     Handler,
     associated,
     expect_success,
     from_pydicom,
-    introduce,
     new_uid,
     to_pydicom,
 )
 from mediatool.network.failures import NetworkError
+from mediatool.network.listener import Caller, answered, call_back_listener
+from mediatool.network.messages import C_ECHO, N_EVENT_REPORT
 from mediatool.network.nodes import Address, Local, Node
 from mediatool.network.statuses import SUCCESS, status_text
-from mediatool.network.tls import server_context
 from mediatool.network.verification import VERIFICATION
 from mediatool.network.vouching import COMMITMENT, COMMITMENT_INSTANCE
 from mediatool.progress import Progress
@@ -39,7 +40,7 @@ class _Transaction:
     asked: set[str]
     # By UID: why it is not committed, or "" if it is.
     verdicts: dict[str, str] | None = None
-    # pynetdicom answers a result on a thread of its own, which must end before we release.
+    # A result is answered on a thread of its own, which must end before we go on.
     responder: threading.Thread | None = None
 
 
@@ -81,6 +82,28 @@ class Committer:
         reasons = {uid: verdicts.get(uid, "the result omits it") for uid in transaction.asked}
         return {uid: reason for uid, reason in reasons.items() if reason}
 
+    def answer(self, request: pdu.Negotiation) -> pdu.Negotiation:
+        terms = pdu.Negotiation(request.called, request.calling)
+        for context in request.contexts:
+            is_known = context.sop_class in (COMMITMENT, VERIFICATION)
+            terms.contexts.append(
+                answered(context, exchanges.SERVICE_SYNTAXES if is_known else None)
+            )
+        if roles := request.roles.get(COMMITMENT):
+            terms.roles[COMMITMENT] = roles
+        return terms
+
+    def attend(self, caller: Caller) -> None:
+        while message := caller.receive():
+            if message.kind == N_EVENT_REPORT:
+                status = self._take(partial(exchanges.read_data, caller, message))
+                kind = message.command.integer("EventTypeID") & 0xFFFF
+                exchanges.respond(caller, message, status, EventTypeID=kind)
+            else:
+                exchanges.skip_data(caller, message)
+                status = SUCCESS if message.kind == C_ECHO else exchanges.UNKNOWN_OPERATION
+                exchanges.respond(caller, message, status)
+
     @property
     def _hint(self) -> str:
         if self.listen:
@@ -88,21 +111,25 @@ class Committer:
         return "a node that answers on a new association needs --listen"
 
     def _reported(self, event: evt.Event) -> tuple[int, None]:
+        return self._take(lambda: from_pydicom(event.event_information)), None
+
+    def _take(self, read: Callable[[], DataSet]) -> int:
+        """Returns the status to answer a result with."""
         try:
-            report = from_pydicom(event.event_information)
+            report = read()
         except UnreadableError:
-            return _INVALID_ARGUMENT, None
+            return _INVALID_ARGUMENT
         if (transaction := self._open.get(report.text("TransactionUID"))) is None:
-            return _UNKNOWN_TRANSACTION, None
+            return _UNKNOWN_TRANSACTION
         committed = report.sequence("ReferencedSOPSequence")
         verdicts = {item.text("ReferencedSOPInstanceUID"): "" for item in committed}
         for item in report.sequence("FailedSOPSequence"):
             reason = status_text(item.integer("FailureReason") or 0x0110, "commitment")
             verdicts[item.text("ReferencedSOPInstanceUID")] = reason
         if not transaction.asked.issuperset(verdicts):
-            return _INVALID_ARGUMENT, None
+            return _INVALID_ARGUMENT
         transaction.verdicts, transaction.responder = verdicts, threading.current_thread()
-        return SUCCESS, None
+        return SUCCESS
 
 
 @contextmanager
@@ -112,26 +139,8 @@ def committer(node: Node, local: Local, progress: Progress) -> Iterator[Committe
     if local.listen is None:
         yield asker
         return
-    entity = AE()
-    introduce(entity, node.local_title)
-    entity.acse_timeout, entity.network_timeout = node.timeouts.associate, node.timeouts.response
-    entity.add_supported_context(VERIFICATION, list(SERVICE_SYNTAXES))
-    entity.add_supported_context(COMMITMENT, list(SERVICE_SYNTAXES), scu_role=True, scp_role=True)
-    context = server_context(local.tls) if local.tls and node.tls else None
-    try:
-        entity.start_server(
-            local.listen, False, ssl_context=context, evt_handlers=[*asker.handlers]
-        )
-    except OSError as error:
-        raise CannotStartError(
-            f"Cannot listen at {local.listen}: {cause_of(error)}; give another --listen."
-        ) from error
-    try:
+    with call_back_listener(node, local.listen, local, asker, progress.note):
         yield asker
-        for association in entity.active_associations:
-            association.join(_LINGER_SECONDS)
-    finally:
-        entity.shutdown()
 
 
 def _wait(

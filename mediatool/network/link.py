@@ -22,6 +22,7 @@ from mediatool.network.nodes import Node
 from mediatool.network.tls import client_context
 
 _COMMAND, _LAST = 1, 2
+_TLS_HANDSHAKE = 0x16
 _VALUE_HEAD = struct.Struct(">IBB")
 _DATA_HEAD = struct.Struct(">BxIIBB")
 _MAX_COMMAND_BYTES = 2**16
@@ -128,6 +129,8 @@ class Link:
     def read_pdu(self) -> tuple[int, bytes]:
         """The type and the body."""
         kind, length = pdu.HEAD.unpack(self._read(pdu.HEAD.size))
+        if kind == _TLS_HANDSHAKE:
+            raise self._malformed("it is TLS, which needs a certificate in the configuration")
         if not pdu.REQUEST <= kind <= pdu.ABORT or length > 2 * pdu.MAX_LENGTH:
             raise self._malformed("it is not a PDU")
         return kind, self._read(length)

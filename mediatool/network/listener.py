@@ -13,10 +13,10 @@ from typing import Protocol, Self
 from mediatool.errors import CannotStartError, MediatoolError, cause_of
 from mediatool.instances import syntaxes
 from mediatool.network import pdu
-from mediatool.network.callers import check_exposure, is_allowed
+from mediatool.network.callers import ANY_TITLE, check_exposure, is_allowed
 from mediatool.network.failures import NetworkError, SilenceError
 from mediatool.network.link import Agreed, Link
-from mediatool.network.nodes import Address, Local
+from mediatool.network.nodes import Address, Local, Node
 from mediatool.network.tls import server_context
 
 # Takes one line, from any thread. No line names a patient.
@@ -201,6 +201,16 @@ class Listener:
         return None
 
 
+def call_back_listener(
+    node: Node, address: Address, local: Local, service: Service, log: Log
+) -> Listener:
+    """For what a node sends on associations of its own: moved objects, or commitment results."""
+    # A PACS may call under another title than the one that it answers to.
+    callers = (*local.allowed_callers, f"{ANY_TITLE}@{node.host}", node.title)
+    local = Local(node.local_title, address, local.tls if node.tls else None, callers)
+    return Listener(address, local, service, Limits(idle_seconds=node.timeouts.response), log)
+
+
 def _bound(address: Address) -> socket.socket:
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
@@ -208,7 +218,7 @@ def _bound(address: Address) -> socket.socket:
     except (OSError, UnicodeError, TypeError) as error:
         cause = cause_of(error).partition(" (while")[0] if isinstance(error, OSError) else error
         raise CannotStartError(
-            f"We cannot listen at {address}: {cause}; choose another address with --listen."
+            f"Cannot listen at {address}: {cause}; choose another address with --listen."
         ) from error
     server.setblocking(False)
     return server

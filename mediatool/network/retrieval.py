@@ -16,12 +16,11 @@ from mediatool.network.arrivals import (
     is_storage_class,
     take_store,
 )
-from mediatool.network.callers import ANY_TITLE
 from mediatool.network.failures import NetworkError, SilenceError
 from mediatool.network.finding import QUERY_CHARSETS
 from mediatool.network.identifiers import put_texts
 from mediatool.network.link import Link, open_link
-from mediatool.network.listener import Caller, Limits, Listener, Log, answered
+from mediatool.network.listener import Caller, Log, answered, call_back_listener
 from mediatool.network.messages import C_ECHO, C_GET, C_MOVE, C_STORE, Message
 from mediatool.network.models import Model
 from mediatool.network.nodes import Address, Local, Node
@@ -65,12 +64,7 @@ class Retriever:
 
     @contextmanager
     def listening(self, address: Address, local: Local, log: Log) -> Iterator[None]:
-        node = self.node
-        # A PACS may send under another title than the one that it answers to.
-        callers = (*local.allowed_callers, f"{ANY_TITLE}@{node.host}", node.title)
-        local = Local(node.local_title, address, local.tls if node.tls else None, callers)
-        limits = Limits(idle_seconds=node.timeouts.response)
-        with Listener(address, local, self, limits, log) as listener:
+        with call_back_listener(self.node, address, local, self, log) as listener:
             self.address = listener.address
             yield
 

@@ -14,8 +14,11 @@ from tests.support.studies import uid_of
 
 
 @contextmanager
-def archive(reports, callback_port=None):
-    """`reports` gives the results to send for a request. `peer.answers` has our statuses."""
+def archive(reports, callback_port=None, tls=(None, None), on_store=lambda event: 0):
+    """`reports` gives the results to send for a request. `peer.answers` has our statuses.
+
+    `tls` has its contexts as a server and as a client.
+    """
     asked, answers, threads = [], [], []
 
     def report(association, request):
@@ -23,7 +26,9 @@ def archive(reports, callback_port=None):
             entity = AE()
             entity.add_requested_context(COMMITMENT)
             role = build_role(COMMITMENT, scp_role=True)
-            association = entity.associate(HOST, callback_port, ext_neg=[role])
+            association = entity.associate(
+                HOST, callback_port, ae_title="MEDIATOOL", ext_neg=[role], tls_args=tls[1]
+            )
         for result in reports(request):
             response, _ = association.send_n_event_report(
                 result, 1, COMMITMENT, COMMITMENT_INSTANCE
@@ -38,9 +43,11 @@ def archive(reports, callback_port=None):
             threads[-1].start()
 
     with receiver(
+        on_store,
         sop_classes=[uid.CTImageStorage, COMMITMENT],
         n_action=lambda event: asked.append(event.action_information) or (0, None),
         pdu_sent=responded,
+        ssl_context=tls[0],
     ) as peer:
         peer.answers = answers
         yield peer

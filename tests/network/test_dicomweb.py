@@ -19,7 +19,7 @@ def verdict(data, sequence="00081199", **reason):
 
 
 @contextmanager
-def service(home, answer):
+def service(home, answer, tls=None):
     """The node `web`. Yields the (headers, data set) of each request."""
     got = []
 
@@ -37,7 +37,9 @@ def service(home, answer):
             pass
 
     with ThreadingHTTPServer((HOST, 0), Handler) as server:
-        url = f"http://{HOST}:{server.server_port}/rs"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        url = f"{'https' if tls else 'http'}://{HOST}:{server.server_port}/rs"
         (home / "config.toml").write_text(f'[nodes.web]\nurl = "{url}"\nretry_delay = 0')
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         try:

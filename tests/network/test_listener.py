@@ -20,7 +20,7 @@ from tests.support.archives import FIND, GET, IMPLICIT, STUDY_ROOT, client, serv
 from tests.support.cli import mediatool
 from tests.support.peers import HOST, VERIFICATION, Peer
 from tests.support.programs import run
-from tests.support.studies import image, save, uid_of
+from tests.support.studies import SAMPLES, image, save, uid_of
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_another_address_needs_allowed_callers(files, monkeypatch):
 def test_a_port_in_use_is_named(files):
     with served(files) as server:
         result = mediatool("serve", files, "--listen", server.port, status=2)
-    assert f"cannot listen at {HOST}:{server.port}" in result.stderr
+    assert f"Cannot listen at {HOST}:{server.port}" in result.stderr
 
 
 def test_titles_are_checked(files):
@@ -175,3 +175,9 @@ def test_a_signal_stops_it_cleanly(tmp_path, stop):
     assert log.endswith("Stopped.\n")
     assert "Sample" not in log
     assert sorted(path.name for path in inbox.iterdir()) == ["DICOM", "DICOMDIR"]
+
+
+@pytest.mark.parametrize("caller", ["*", "CT1@", "CT1@192.0.2.0/24", "CT1@192.0.2.*"])
+def test_an_allowed_caller_that_nobody_can_be_is_refused(caller):
+    result = mediatool("serve", SAMPLES, "--allow", caller, "--dry-run", status=2)
+    assert "would admit nobody" in result.stderr

@@ -1,13 +1,19 @@
+import json
+import socket
 from pathlib import Path
 
 import pytest
 
 from mediatool.network.nodes import Tls
-from mediatool.network.tls import server_context
+from mediatool.network.tls import client_context, server_context
+from tests.network.test_commitment import archive, failing
+from tests.network.test_dicomweb import service, verdict
+from tests.support.archives import served
 from tests.support.cli import mediatool
 from tests.support.importing import disc, imported, reasons
-from tests.support.peers import Peer, free_port, running, scripted
+from tests.support.peers import HOST, Peer, free_port, running, scripted
 from tests.support.programs import run
+from tests.support.studies import instances_under
 
 
 @pytest.fixture(scope="module")
@@ -46,3 +52,66 @@ def test_certificates_are_checked_unless_that_is_turned_off(tmp_path, home, pems
         mediatool("echo", "unchecked")
         assert "absent.pem cannot be read" in mediatool("echo", "lost", status=2).stderr
         assert "whether it uses TLS" in mediatool("echo", peer, status=1).stderr
+
+
+def trusting(pems, own, other):
+    return Tls(*(Path(pems[name]) for name in (f"{other}.pem", f"{own}.pem", f"{own}.key")))
+
+
+def settings(pems, own, other):
+    return {
+        "ca": pems[f"{other}.pem"],
+        "certificate": pems[f"{own}.pem"],
+        "key": pems[f"{own}.key"],
+    }
+
+
+def configure_local(home, values):
+    with (home / "config.toml").open("a") as file:
+        file.write("[local]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in values.items()))
+
+
+def test_a_move_comes_back_over_tls(tmp_path, home, pems, monkeypatch):
+    port, theirs = free_port(), settings(pems, "pacs", "us")
+    (pacs_home := tmp_path / "pacs").mkdir()
+    configure_local(pacs_home, theirs)
+    Peer("MEDIATOOL", port).configure(pacs_home, "us", retries=0, **theirs)
+    monkeypatch.setenv("MEDIATOOL_HOME", str(pacs_home))
+    with served(disc(tmp_path / "cd"), aet="PACS") as pacs:
+        monkeypatch.setenv("MEDIATOOL_HOME", str(home))
+        pacs.configure(home, retries=0, **settings(pems, "us", "pacs"))
+        asked = ("export", "--from", "pacs", "--patient", "ID1", "--listen", port)
+        plain = mediatool(*asked, "-o", tmp_path / "out", status=1)
+        configure_local(home, settings(pems, "us", "pacs"))
+        mediatool(*asked, "-o", tmp_path / "out")
+    assert "it is TLS, which needs a certificate" in plain.stderr
+    assert instances_under(tmp_path / "out") == instances_under(tmp_path / "cd")
+
+
+def test_a_commitment_result_comes_back_over_tls_past_a_silent_caller(tmp_path, home, pems):
+    port, theirs, silent = free_port(), trusting(pems, "pacs", "us"), []
+    tls = server_context(theirs), (client_context(theirs), HOST)
+    configure_local(home, settings(pems, "us", "pacs"))
+
+    def probe(event):
+        """As a load balancer's health check does."""
+        silent.append(socket.create_connection((HOST, port)))
+        return 0
+
+    with archive(lambda request: [failing(request, 0)], port, tls, probe) as pacs:
+        pacs.configure(home, commitment_timeout=30, **settings(pems, "us", "pacs"))
+        medium = imported(disc(tmp_path, 1), "--to", "pacs", "--commit", "--listen", port)
+    silent.pop().close()
+    assert (medium["counts"]["committed"], pacs.answers) == (1, [0])
+
+
+def test_stow_over_https(tmp_path, home, pems, monkeypatch):
+    monkeypatch.setenv("MEDIATOOL_TOKEN", "sesame")
+    context = server_context(Tls(None, Path(pems["pacs.pem"]), Path(pems["pacs.key"])))
+    with service(home, lambda data: (200, verdict(data)), context) as got:
+        assert "is not trusted" in reasons(imported(disc(tmp_path), "--to", "web", status=1))[0]
+        assert not got
+        with (home / "config.toml").open("a") as file:
+            file.write(f"\nca = {json.dumps(pems['pacs.pem'])}")
+        assert imported(tmp_path, "--to", "web")["counts"]["stored"] == 3
+    assert [headers["Authorization"] for headers, _ in got] == ["Bearer sesame"] * 3
