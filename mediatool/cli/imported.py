@@ -74,7 +74,7 @@ def say_medium(medium: ImportedMedium, destination: str, dry_run: bool) -> None:
         f"{medium.committed:,} committed" if medium.committed else "",
     ]
     verb, is_whole = "Would import" if dry_run else "Imported", medium.state == "finished"
-    if not is_whole:
+    if medium.ledger.failed:
         verb = f"{verb} part of" if medium.stored or medium.present else f"{verb} nothing of"
     line = f"{verb} {medium.medium} into {destination}: {', '.join(filter(None, counts))}."
     output.say(line, "good" if is_whole else "bad")

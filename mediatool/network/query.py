@@ -16,7 +16,7 @@ from mediatool.instances.dictionary import TAGS, vr_of
 from mediatool.network.finding import Finder, Match
 from mediatool.network.matching import matcher
 from mediatool.network.models import IMAGE, LEVELS, PATIENT, SERIES, STUDY, UNIQUE_KEYS
-from mediatool.text import counted
+from mediatool.text import counted, name_text
 
 ASKED_KEYS = {
     PATIENT: ("PatientID", "PatientName", "PatientBirthDate", "PatientSex", "IssuerOfPatientID"),
@@ -64,11 +64,17 @@ class Walk:
         }
         self.is_truncated = False
         self._strays = 0
+        self._other_names: set[str] = set()
 
     @property
     def warnings(self) -> list[str]:
-        strays = counted(self._strays, "answer")
-        return [f"{self._finder.node} gave {strays} that did not match"] if self._strays else []
+        node, strays = self._finder.node, counted(self._strays, "answer")
+        warnings = [f"{node} gave {strays} that did not match"] if self._strays else []
+        if self._other_names:
+            names = counted(len(self._other_names), "name")
+            example = name_text(min(self._other_names))
+            warnings.append(f"{node} found {names} spelt otherwise than asked, such as {example}")
+        return warnings
 
     def studies(self) -> list[Match]:
         if PATIENT not in self._finder.model.levels:
@@ -79,7 +85,11 @@ class Walk:
                 found += self._matches(STUDY, patient, self._of_study, self.room(found))
                 if self.is_full(found):
                     break
-        return sorted(filter(self._has_modality, found), key=_reading_order)
+        found = sorted(filter(self._has_modality, found), key=_reading_order)
+        if names := self._query.names:
+            given = {study.get("PatientName", "") for study in found}
+            self._other_names = {n for n in given if not any(is_named(n, name) for name in names)}
+        return found
 
     def series(
         self, study: Match, modalities: Sequence[str] = (), limit: int | None = None
@@ -162,6 +172,12 @@ def _fits(match: Match, asked: Mapping[str, str]) -> bool:
 
 def _reading_order(study: Match) -> list[str]:
     return [study.get(key, "") for key in ("PatientName", "PatientID", "StudyDate", "StudyTime")]
+
+
+def is_named(stored: str, typed: str) -> bool:
+    """Whether `--name` with this text means that name."""
+    tests = (matcher("PN", spelling) for spelling in _spellings(typed))
+    return any(test is None or test(stored) for test in tests)
 
 
 def _spellings(name: str) -> list[str]:

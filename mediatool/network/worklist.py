@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from mediatool.dates import DateError, parse_date_range
 from mediatool.errors import CannotStartError, UnreadableError
-from mediatool.instances.identity import Values, message_of, values_of
+from mediatool.instances.identity import Values, message_of, text_in, values_of
 from mediatool.network.association import (
     associated,
     expect_success,
@@ -16,6 +16,7 @@ from mediatool.network.association import (
 )
 from mediatool.network.failures import NetworkError
 from mediatool.network.nodes import Node
+from mediatool.network.query import is_named
 from mediatool.network.statuses import is_pending
 
 WORKLIST = "1.2.840.10008.5.1.4.31"
@@ -48,7 +49,7 @@ STEP_RETURN_KEYS: Values = dict.fromkeys(
 
 @dataclass(frozen=True)
 class WorklistQuery:
-    """Values as DICOM matches them. An empty one matches everything."""
+    """Values as DICOM matches them, but `name` as `query` takes it. Empty matches everything."""
 
     patient: str = ""
     name: str = ""
@@ -68,15 +69,24 @@ class WorklistQuery:
             days = date and parse_date_range(date)
         except DateError as error:
             raise CannotStartError(f"--date {date} {error}.") from error
-        name = name.strip() and re.sub(r"\s*,\s*", "^", name.strip()).rstrip("*") + "*"
+        name = name.strip() and re.sub(r"\s*,\s*", "^", name.strip())
         return cls(patient.strip(), name, accession.strip(), days, modality.upper())
+
+    @property
+    def _name_pattern(self) -> str:
+        return self.name and self.name.rstrip("*") + "*"
+
+    def is_longer_name(self, name: str) -> bool:
+        """One question for Doe must ask for Doe*, which finds Doerr too."""
+        begins_so = bool(self.name) and is_named(name, self._name_pattern)
+        return begins_so and not is_named(name, self.name)
 
     def keys(self) -> Values:
         step = {"ScheduledProcedureStepStartDate": self.date, "Modality": self.modality}
         return {
             **RETURN_KEYS,
             "PatientID": self.patient,
-            "PatientName": self.name,
+            "PatientName": self._name_pattern,
             "AccessionNumber": self.accession,
             STEPS: [{**STEP_RETURN_KEYS, **step}],
         }
@@ -100,11 +110,15 @@ def find_entries(node: Node, query: WorklistQuery, limit: int) -> Worklist:
                 break
             if not is_pending(status_of(response, node)):
                 expect_success(response, node, "the worklist query", "find")
-            elif len(entries) < limit:
-                try:
-                    entries.append(values_of(from_pydicom(match)))
-                except UnreadableError as error:
-                    raise NetworkError(f"{node} sent a worklist entry that {error}.") from error
+                continue
+            try:
+                entry = values_of(from_pydicom(match))
+            except UnreadableError as error:
+                raise NetworkError(f"{node} sent a worklist entry that {error}.") from error
+            if not surplus and query.is_longer_name(text_in(entry, "PatientName")):
+                continue
+            if len(entries) < limit:
+                entries.append(entry)
             elif (surplus := surplus + 1) == 1 and association.is_established:
                 association.send_c_cancel(1, query_model=WORKLIST)
             elif surplus > limit + 1000:  # it takes no notice of the cancel

@@ -30,7 +30,8 @@ def test_the_query_is_cancelled_past_the_limit():
 
     with scripted([WORKLIST], c_find=find) as peer:
         found = mediatool("worklist", peer, "--limit", 2, "--json").json
-    assert found == {"entries": [{"PatientID": "0"}, {"PatientID": "1"}], "truncated": True}
+    entries = [{"PatientID": "0"}, {"PatientID": "1"}]
+    assert found == {"node": str(peer), "entries": entries, "truncated": True}
     assert cancelled
 
 
@@ -48,7 +49,7 @@ def test_names_travel_in_their_character_sets():
         yield entry(SpecificCharacterSet="\\ISO 2022 IR 87", PatientName="Yamada^Taro=山田^太郎")
 
     with scripted([WORKLIST], c_find=find) as peer:
-        assert "山田, 太郎" in mediatool("worklist", peer, "--name", "山田, 太").stdout
+        assert "山田, 太郎" in mediatool("worklist", peer, "--name", "山田, 太*").stdout
     assert asked == ["山田^太*"]
 
 
@@ -57,6 +58,18 @@ def test_names_travel_in_their_character_sets():
     [
         ([entry(PatientID="1", AccessionNumber="OTHER")], "has no entry with accession number A1"),
         ([entry(PatientID=n, AccessionNumber="A1") for n in "12"], "do not name one Patient ID"),
+        (
+            [
+                entry(PatientID="1", AccessionNumber="A1", PatientBirthDate=f"19{n}0203")
+                for n in (51, 52)
+            ],
+            "do not name one Patient ID",
+        ),
+        (
+            [entry(PatientID=["1", "2"], AccessionNumber="A1")],
+            "has a PatientID that has a backslash",
+        ),
+        ([entry(PatientID="1", AccessionNumber="A1", PatientName="A\nB")], "has a line break"),
         ([entry(AccessionNumber="A1")], "do not name one Patient ID"),
         ([entry(PatientID="1", AccessionNumber="A1"), (0xC000, None)], "refused the worklist"),
     ],
@@ -65,3 +78,13 @@ def test_only_a_certain_entry_gives_an_identity(tmp_path, answers, words):
     with scripted([WORKLIST], c_find=lambda event: iter(answers)) as peer:
         options = ("--to", tmp_path / "in", "--worklist", peer, "--accession", "A1")
         assert words in mediatool("import", disc(tmp_path / "cd"), *options, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "found"), [("doe", ["Doe", "Doe^Jane"]), ("Doe*", ["Doerr^Al", "Doe", "Doe^Jane"])]
+)
+def test_a_name_means_what_it_does_to_query(name, found):
+    answers = [entry(PatientName=each) for each in ("Doerr^Al", "Doe", "Doe^Jane")]
+    with scripted([WORKLIST], c_find=lambda event: iter(answers)) as peer:
+        entries = mediatool("worklist", peer, "--name", name, "--json").json["entries"]
+    assert [each["PatientName"] for each in entries] == found

@@ -24,8 +24,8 @@ def command(unfinished: bool, as_json: bool) -> int:
                 "medium": job.medium,
                 "destination": job.destination,
                 "state": job.state,
-                "started": job.started.isoformat(),
-                "ended": job.ended.isoformat() if job.ended else None,
+                "started_at": job.started.isoformat(),
+                "ended_at": job.ended.isoformat() if job.ended else None,
                 "counts": {"instances": job.instances, "done": job.done},
             }
             for job in jobs

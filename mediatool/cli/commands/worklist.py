@@ -27,7 +27,7 @@ _matching = options.bundle(
     "query",
     _query,
     patient=_key("patient", "ID", "Only this Patient ID."),
-    patient_name=_key("name", "NAME", "Names that begin so, such as 'Doe, J'.", "patient_name"),
+    patient_name=_key("name", "NAME", "Such as Doe, 'Doe, Jane' or 'Do*'.", "patient_name"),
     accession=_key("accession", "NUMBER", "Only this accession number."),
     date=_key("date", "DATE", "The scheduled day, such as today, or a range FROM..TO."),
     modality=_key("modality", "CODE", "Only this modality, such as CT."),
@@ -55,7 +55,7 @@ def command(node: str, query: "WorklistQuery", limit: int, aet: str | None, as_j
 
     found = find_entries(find_node(node, aet), query, limit)
     if as_json:
-        output.print_json({"entries": found.entries, "truncated": found.truncated})
+        output.print_json({"node": node, "entries": found.entries, "truncated": found.truncated})
     elif found.entries:
         output.print_table(_HEADING, sorted(map(_row, found.entries)))
     else:

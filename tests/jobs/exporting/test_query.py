@@ -124,3 +124,15 @@ def test_a_malformed_query_is_not_sent(arguments):
     with archive.running() as pacs:
         assert "--" in mediatool("query", pacs, *arguments, status=2).stderr
     assert archive.finds == []
+
+
+def test_a_name_that_was_not_asked_for_is_told():
+    archive = Pacs(image())
+
+    def by_sound(event):
+        yield 0xFF00, keys("STUDY", StudyInstanceUID="2.25.1", PatientName="Meier^Eva")
+
+    with archive.running(c_find=by_sound) as peer:
+        (warning,) = mediatool("query", peer, "--name", "Meyer", "--json").json["warnings"]
+        assert not mediatool("query", peer, "--name", "meier", "--json").json["warnings"]
+    assert "1 name spelt otherwise than asked, such as Meier, Eva" in warning
