@@ -1,16 +1,23 @@
 """Each device of the manual exchanges images with a disc.
 
 pynetdicom plays the device, held to the syntaxes, models and habits that its maker states.
+Worklist, procedure steps and print are services that the devices use, as mediatool does: there it
+plays the RIS or printer that a device's site has.
 """
 
 import queue
 import threading
 
 import numpy as np
+import pytest
 from pydicom import uid
 from pynetdicom import register_uid
 from pynetdicom.service_class import StorageServiceClass
 
+from mediatool.network.printing import COLOR_PRINT, GRAYSCALE_PRINT
+from mediatool.network.procedure_step import PROCEDURE_STEP, PROCEDURE_STEP_RETRIEVE
+from mediatool.network.worklist import WORKLIST
+from tests.jobs.test_printing import Script
 from tests.support.archives import (
     BIG_ENDIAN,
     COMMITMENT,
@@ -31,6 +38,7 @@ from tests.support.archives import (
 )
 from tests.support.cli import mediatool
 from tests.support.peers import Peer, free_port
+from tests.support.pictures import item
 from tests.support.programs import program
 from tests.support.studies import image, instances_under, save, uid_of
 
@@ -233,3 +241,90 @@ def test_gca_9300r(tmp_path):
                 assert [gca.store(data) for data in scans] == [0, 0]
     mediatool("create", inbox, "-o", disc := tmp_path / "nm.iso")
     assert_same(on_medium(disc, tmp_path), scans)
+
+
+@pytest.mark.parametrize(
+    ("patient", "syntax", "reads_back"),
+    [
+        pytest.param(JAPANESE, BIG_ENDIAN, True, id="aquilion"),
+        pytest.param(
+            {"SpecificCharacterSet": "GB18030", "PatientName": "Wang^XiaoDong=王^小东"},
+            uid.ExplicitVRLittleEndian,
+            False,
+            id="essenta",
+        ),
+    ],
+)
+def test_the_worklist_and_procedure_steps_of_a_devices_site(tmp_path, patient, syntax, reads_back):
+    steps, stored = [], []
+    order = {"PatientID": "L7", "PatientBirthDate": "19510203", "AccessionNumber": "R1"}
+    handlers = {
+        "c_find": lambda event: iter([(0xFF01, item(**patient, **order))]),
+        "n_create": lambda event: steps.append(event.attribute_list) or (0, None),
+        "n_set": lambda event: steps.append(event.modification_list) or (0, None),
+        "n_get": lambda event: steps.append("read") or (0, steps[1]),
+    }
+    services = [WORKLIST, PROCEDURE_STEP, *[PROCEDURE_STEP_RETRIEVE] * reads_back]
+    small = {"maximum_pdu_size": 16384}
+    with (
+        device("RIS", services, [IMPLICIT], small, **handlers) as ris,
+        device("UNIT", [CT], [syntax, IMPLICIT], small, c_store=collector(stored)) as unit,
+    ):
+        scheduled = ("--worklist", ris, "--accession", "R1", "--mpps", ris)
+        mediatool("import", save(tmp_path, image()), "--to", unit, *scheduled)
+    (arrived,), (begun, ended, *rest) = stored, steps
+    for data in (arrived, begun):
+        assert (data.PatientID, data.PatientName) == ("L7", patient["PatientName"])
+    assert (
+        begun.ScheduledStepAttributesSequence[0].AccessionNumber == arrived.AccessionNumber == "R1"
+    )
+    assert (ended.PerformedProcedureStepStatus, rest) == ("COMPLETED", ["read"] * reads_back)
+
+
+def test_the_worklist_of_a_gca_9300r_site():
+    asked = []
+
+    def find(event):
+        asked.append(event.identifier)
+        for number in range(100_000):
+            if event.is_cancelled:
+                yield 0xFE00, None
+                return
+            yield 0xFF00, item(PatientID=f"L{number}", PatientName="Yamada^T")
+
+    with device("RIS", [WORKLIST], [IMPLICIT], c_find=find) as ris:
+        keys = ("--date", "2024-03-05", "--name", "Yamada", "--patient", "L*", "--accession", "R*")
+        found = mediatool("worklist", ris, *keys, "--limit", 2, "--json").json
+    (query,) = asked
+    assert (query.PatientName, query.PatientID, query.AccessionNumber) == ("Yamada*", "L*", "R*")
+    assert query.ScheduledProcedureStepSequence[0].ScheduledProcedureStepStartDate == "20240305"
+    assert (len(found["entries"]), found["truncated"]) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("classes", "sequence"),
+    [
+        pytest.param([GRAYSCALE_PRINT, COLOR_PRINT], "BasicColor", id="aquilion-and-aze"),
+        pytest.param([GRAYSCALE_PRINT], "BasicGrayscale", id="essenta"),
+    ],
+)
+def test_the_printer_of_a_devices_site(tmp_path, classes, sequence):
+    colour = image(number=2, SamplesPerPixel=3, PhotometricInterpretation="RGB", **JAPANESE)
+    colour.update(item(PlanarConfiguration=0, BitsAllocated=8, BitsStored=8, HighBit=7))
+    colour.PixelData = bytes([200, 100, 50]) * 64
+    script, calls = Script(), []
+    script.state = ("WARNING", "SUPPLY LOW")
+
+    def noted(name):
+        return lambda event: calls.append(name) or getattr(script, name)(event)
+
+    handlers = {
+        name: noted(name) for name in ("n_get", "n_create", "n_set", "n_action", "n_delete")
+    }
+    settings = {"maximum_pdu_size": 16384, "maximum_associations": 1}
+    medium = save(tmp_path, big_endian(image(**JAPANESE)), colour)
+    with device("FILM", classes, [IMPLICIT], settings, **handlers) as printer:
+        result = mediatool("print", medium, "--to", printer, "--layout", "1x2")
+    assert "SUPPLY LOW" in result.stderr
+    assert " ".join(calls).startswith("n_get n_create n_create n_set n_set n_action n_delete")
+    assert [f"{sequence}ImageSequence" in box for box in script.films[0]] == [True, True]
