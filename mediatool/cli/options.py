@@ -10,8 +10,17 @@ import click
 Callback = Callable[..., int]
 Decorator = Callable[[Callback], Callback]
 
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # A script's unset variable must not stand for the current folder.
+        if value == "":
+            self.fail("the name is empty", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 # The jobs judge paths themselves, and word what is wrong with them.
-PATH = click.Path(path_type=Path, readable=False)
+PATH = _Path(path_type=Path, readable=False)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 dry_run = click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")

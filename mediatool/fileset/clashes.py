@@ -1,13 +1,39 @@
 """Instances that cannot share one index (PS3.3 F.5): an ID or UID would stand for two things."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from mediatool.fileset.hierarchy import Patient, group_by_patient, identified_first
+from mediatool.fileset.hierarchy import (
+    Patient,
+    group_by_patient,
+    identified_first,
+    owners_of_unnamed,
+)
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.people import SUPPLIED_ID_PREFIX, Person
 from mediatool.fileset.selection import Place
 from mediatool.instances.instance import Instance
 from mediatool.text import date_text
+
+
+def differing_details(patient: Patient, known: Person) -> Iterator[str]:
+    """A sentence for each sign that one Patient ID may stand for more than one person."""
+    for keyword, what, earlier in (
+        ("PatientName", "spellings of the name", known.name),
+        ("PatientSex", "sexes", known.sex),
+        ("IssuerOfPatientID", "issuers", ""),
+    ):
+        examples = {i.data.raw(keyword): i for i in patient.instances}.values()
+        texts = {text.rstrip("^=") for text in (earlier, *(i.data.text(keyword) for i in examples))}
+        if len(texts := texts - {""}) > 1:
+            yield f"Patient ID {known.id} has {len(texts)} {what}: {', '.join(sorted(texts))}"
+
+
+def patients_shown(instances: Sequence[Instance], ledger: Ledger) -> list[Patient]:
+    """Grouped as an index would have them, with a warning where one heading covers two names."""
+    patients = group_by_patient(instances, owners_of_unnamed(instances))
+    for patient in patients:
+        ledger.warn(*differing_details(patient, patient.person))
+    return patients
 
 
 class Claims:
@@ -66,19 +92,7 @@ class Claims:
         known = self.people.setdefault(person.id, person)
         if not known.birth_date:
             self.people[person.id] = known._replace(birth_date=person.birth_date)
-        for keyword, what, earlier in (
-            ("PatientName", "spellings of the name", known.name),
-            ("PatientSex", "sexes", known.sex),
-            ("IssuerOfPatientID", "issuers", ""),
-        ):
-            examples = {i.data.raw(keyword): i for i in patient.instances}.values()
-            texts = {
-                text.rstrip("^=") for text in (earlier, *(i.data.text(keyword) for i in examples))
-            }
-            if len(texts := texts - {""}) > 1:
-                ledger.warn(
-                    f"Patient ID {person.id} has {len(texts)} {what}: {', '.join(sorted(texts))}"
-                )
+        ledger.warn(*differing_details(patient, known))
 
     def _uid_clash(self, place: Place, example: Instance) -> str:
         patient = self._owners.get(("study", place.study), place.patient)

@@ -7,8 +7,9 @@ from pathlib import Path
 import xxhash
 
 from mediatool.errors import CannotStartError, UnreadableError
+from mediatool.fileset.hierarchy import owners_of_unnamed
 from mediatool.fileset.ledger import Ledger, Outcome
-from mediatool.fileset.medium import Absence, LeftOut, Medium
+from mediatool.fileset.medium import UNOPENED, Absence, LeftOut, Medium
 from mediatool.fileset.medium_reader import Unlisted, open_medium
 from mediatool.fileset.people import Person, same_name
 from mediatool.fileset.record_types import PATIENT
@@ -46,21 +47,29 @@ def gather(
     progress: Progress = SILENT,
 ) -> Collection:
     """Raises CannotStartError if a source is absent, or none of them holds any DICOM."""
-    return collect([open_medium(path, unlisted, wanted, progress) for path in sources], selection)
+    media = [open_medium(path, unlisted, wanted, progress) for path in dict.fromkeys(sources)]
+    return collect(media, selection)
 
 
 def collect(media: list[Medium], selection: Selection = EVERYTHING) -> Collection:
-    if not any(
-        m.instances or m.left_out or any(f.directory.source for f in m.filesets) for m in media
-    ):
+    if not any(medium.has_dicom for medium in media):
         where = ", ".join(str(medium.location) for medium in media)
-        raise CannotStartError(f"There is no DICOM in {where}.")
+        raise CannotStartError(
+            media[0].emptiness if len(media) == 1 else f"There is no DICOM in {where}."
+        )
     # A file too damaged to tell whose it is counts under any selection.
     things: list[tuple[Medium, Instance | LeftOut]] = []
     for medium in media:
         things += [(medium, instance) for instance in medium.instances]
         things += [(medium, absent) for absent in medium.left_out]
-    picked = selection.pick(things, lambda pair: place_of(pair[1]))
+    twins = owners_of_unnamed([i for m in media for i in m.instances] if selection.patients else [])
+    placed = [(pair, place_of(pair[1])) for pair in things]
+    placed += [
+        (pair, place._replace(patient=twins[pair[1]]))
+        for pair, place in placed
+        if isinstance(pair[1], Instance) and pair[1] in twins
+    ]
+    picked = [pair for pair, _ in selection.pick(placed, lambda each: each[1])]
     if selection:
         picked += [p for p in things if isinstance(p[1], LeftOut) and not any(place_of(p[1])[1:])]
     collection = Collection(media, [], Ledger(not_dicom=sum(len(m.other_files) for m in media)))
@@ -78,6 +87,10 @@ def collect(media: list[Medium], selection: Selection = EVERYTHING) -> Collectio
     collection.instances = [i for medium in media for i in medium.instances if i in kept]
     for medium in media:
         ledger.warn(*_identity_warnings(medium, kept))
+        if medium.has_dicom:
+            ledger.warn(*(f"{medium.origin}{path} {UNOPENED}" for path in medium.packed))
+        else:
+            ledger.warn(medium.emptiness.rstrip("."))
     return collection
 
 

@@ -1,6 +1,6 @@
 """Instances grouped into patients, studies and series, in reading order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -53,12 +53,31 @@ class Patient(Group[Study]):
         )
 
 
-def group_by_patient(instances: Iterable[Instance]) -> list[Patient]:
+def owners_of_unnamed(instances: Sequence[Instance]) -> dict[Instance, str]:
+    """For files with no Patient ID, the one that the same person has in the rest of the study."""
+    unnamed = [i for i in instances if i.study_uid and not i.data.valued("PatientID")]
+    people: dict[str, set[Person]] = {instance.study_uid: set() for instance in unnamed}
+    for instance in instances if unnamed else ():
+        if instance.study_uid in people and instance.data.valued("PatientID"):
+            people[instance.study_uid].add(Person.of(instance.data))
+    owners = {}
+    for instance in unnamed:
+        person = Person.of(instance.data)
+        ids = {p.id for p in people[instance.study_uid] if p.could_be(person._replace(id=p.id))}
+        if len(ids) == 1:
+            owners[instance] = ids.pop()
+    return owners
+
+
+def group_by_patient(
+    instances: Iterable[Instance], owners: Mapping[Instance, str] | None = None
+) -> list[Patient]:
     """One Patient ID with two birth dates gives two patients. Objects of nobody are left out."""
     tree: dict[str, dict[str, list[Instance]]] = {}
     for instance in instances:
         if has_patient(instance.sop_class):
-            by_birth = tree.setdefault(patient_id(instance.data), {})
+            owner = owners.get(instance) if owners else None
+            by_birth = tree.setdefault(owner or patient_id(instance.data), {})
             by_birth.setdefault(instance.data.text("PatientBirthDate"), []).append(instance)
     patients = [
         _patient(identifier, members)

@@ -12,6 +12,8 @@ from mediatool.instances.instance import Instance
 from mediatool.instances.threads import cores
 from mediatool.volumes.volume import Entry, Volume
 
+UNOPENED = "is an archive or a disc image, and was not opened; unpack it, or give it by itself"
+
 
 @dataclass(slots=True, eq=False)
 class FileSet:
@@ -33,6 +35,8 @@ class Absence(Enum):
     STRANGER = "stranger"
     # Received by a server, and not yet in the file-set.
     WAITING = "waiting"
+    # In a folder that a link leads to.
+    ELSEWHERE = "elsewhere"
     DELETED = "deleted"
     NOT_STORABLE = "not storable"
 
@@ -67,6 +71,8 @@ class Medium:
     left_out: list[LeftOut] = field(default_factory=list)
     # Those that are not DICOM.
     other_files: list[Entry] = field(default_factory=list)
+    # The paths of those among them that are archives or images, and may hold instances.
+    packed: list[str] = field(default_factory=list)
     # Of the container, the indexes, and how they match the files. Each instance has its own.
     faults: list[Fault] = field(default_factory=list)
 
@@ -75,6 +81,21 @@ class Medium:
         """Whether there is anything to work on or to report, be it only an empty index."""
         indexes = (fileset.directory.source for fileset in self.filesets)
         return bool(self.instances or self.left_out or any(indexes))
+
+    @property
+    def emptiness(self) -> str:
+        """The sentence for a medium that has no DICOM."""
+        if any(fault.rule == "index-extra" for fault in self.faults):
+            return (
+                f"{self.location} has only an index that is not named DICOMDIR, and no images; "
+                "give the folder that holds them."
+            )
+        advice = ""
+        if self.packed and self.volume.kind == "file":
+            advice = "; if it is an archive, unpack it first"
+        elif self.packed:
+            advice = f"; {self.packed[0]} in it {UNOPENED}"
+        return f"There is no DICOM in {self.location}{advice}."
 
     @property
     def readers(self) -> int:

@@ -9,6 +9,7 @@ from mediatool.durable import WORK_PREFIX
 from mediatool.faults import Fault
 from mediatool.fileset.directory import Record
 from mediatool.fileset.links import Links
+from mediatool.fileset.lookouts import linked_folders, may_pack_instances, named_as_instances
 from mediatool.fileset.medium import Absence, FileSet, LeftOut, Medium
 from mediatool.fileset.names import is_index_name
 from mediatool.fileset.people import Person
@@ -73,10 +74,18 @@ def read_volume(
         if fault.rule in _HIDING_RULES:
             reason = f"may hide images: {fault.message.rstrip('.')}"
             medium.left_out.append(LeftOut(fault.file, Absence.DAMAGED, reason))
+    for link in linked_folders(volume):
+        reason = "is a link to a folder outside the medium, which is not read; copy the folder in"
+        medium.left_out.append(LeftOut(link, Absence.ELSEWHERE, reason))
     comparison = _Comparison(medium)
     comparison.scan(wanted, progress)
     comparison.follow_indexes()
     comparison.sort_out(unlisted)
+    medium.packed = [entry.path for entry in medium.other_files if may_pack_instances(entry)]
+    for path in medium.packed:
+        comparison.fault(
+            "file-packed", "it is an archive or a disc image, and was not opened", path
+        )
     return medium
 
 
@@ -110,6 +119,7 @@ class _Comparison(Links):
                 Person.of(i.data) for key, i in self.found.items() if key in self.listed
             )
         judges = [fileset for fileset in medium.filesets if _can_judge(fileset)]
+        self.find_wrecks(judges)
         for key, instance in self.found.items():
             record = self.listed.get(key)
             if verdict := self.absence(instance, record, judges, unlisted):
@@ -126,6 +136,18 @@ class _Comparison(Links):
                 medium.instances.append(instance)
                 if record:
                     medium.records[instance] = record
+
+    def find_wrecks(self, judges: list[FileSet]) -> None:
+        """Where no index says which files are instances, their names must."""
+        medium, roots = self.medium, tuple(fileset.root for fileset in judges)
+        unjudged = (e for e in medium.other_files if self.found and not e.path.startswith(roots))
+        wrecks = named_as_instances(unjudged, (i.entry for i in self.found.values()))
+        for entry in wrecks:
+            cause = "is named like an instance but is " + ("not DICOM" if entry.size else "empty")
+            medium.left_out.append(LeftOut(entry.path, Absence.DAMAGED, cause))
+            self.fault("file-damaged", f"it {cause}", entry.path)
+        gone = set(map(id, wrecks))
+        medium.other_files = [entry for entry in medium.other_files if id(entry) not in gone]
 
     def absence(
         self, instance: Instance, record: Record | None, judges: list[FileSet], unlisted: Unlisted

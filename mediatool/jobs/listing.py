@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from mediatool.fileset.clashes import patients_shown
 from mediatool.fileset.collection import collect
-from mediatool.fileset.hierarchy import Child, Group, Patient, Series, Study, group_by_patient
+from mediatool.fileset.hierarchy import Child, Group, Patient, Series, Study
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.medium_reader import open_medium
 from mediatool.fileset.protect import marked_uids
@@ -87,7 +88,10 @@ def list_medium(
     return Listing(
         medium,
         next((fileset.directory.fileset_id for fileset in content.filesets), ""),
-        [of_patient(patient) for patient in group_by_patient(collection.instances)],
+        [
+            of_patient(patient)
+            for patient in patients_shown(collection.instances, collection.ledger)
+        ],
         [of_instance(i) for i in collection.instances if not has_patient(i.sop_class)],
         collection.ledger,
     )

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from mediatool.durable import write_file
 from mediatool.errors import CannotStartError
+from mediatool.fileset.clashes import patients_shown
 from mediatool.fileset.collection import gather
-from mediatool.fileset.hierarchy import group_by_patient
 from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.selection import EVERYTHING, Selection
 from mediatool.jobs.authoring.outputs import check_parent
@@ -42,7 +42,7 @@ def preview(
     _check_target(target, force)
     collection = gather([medium], selection, "all" if all_files else "none", progress=progress)
     ledger, whole = collection.ledger, len(collection.instances)
-    patients = group_by_patient(collection.instances)
+    patients = patients_shown(collection.instances, ledger)
     if not patients:
         if not ledger.failed:
             raise CannotStartError(f"{medium} holds no series to show.")

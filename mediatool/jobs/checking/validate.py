@@ -59,7 +59,7 @@ def validate(
 def _opened(path: Path, profile: Profile | None, progress: Progress) -> Medium:
     medium = open_medium(path, "none", wanted_for(profile), progress)
     if not medium.has_dicom:
-        raise CannotStartError(f"There is no DICOM in {path}.")
+        raise CannotStartError(medium.emptiness)
     return medium
 
 

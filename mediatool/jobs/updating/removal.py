@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
 from mediatool.fileset.directory import Record
+from mediatool.fileset.hierarchy import owners_of_unnamed
 from mediatool.fileset.medium import Medium
 from mediatool.fileset.medium_reader import read_volume
 from mediatool.fileset.protect import guarding_mark, marked_uids, record_uid
@@ -35,6 +36,8 @@ class Holding(NamedTuple):
 def holdings(revision: Revision, medium: Medium) -> list[Holding]:
     """Placed as `list` shows them: by what the file says, and failing that by the index."""
     files = {id(i.entry): (Place.of_instance(i), i) for i in medium.instances}
+    for twin, owner in owners_of_unnamed(medium.instances).items():
+        files[id(twin.entry)] = Place.of_instance(twin)._replace(patient=owner), twin
     files |= {id(a.instance.entry): (a.place, a.instance) for a in medium.left_out if a.instance}
     found, listed = [], set()
     for record in revision.directory.walk(deleted_too=True):

@@ -202,3 +202,10 @@ def the_disc_copied_twice(disc):
     for name in ("CD1", "CD2"):
         shutil.copytree(disc.root, disc.root.with_name("both") / name)
     return disc.root.with_name("both")
+
+
+@mishap("file-packed")
+def archives_of_images_and_of_a_viewer(disc):
+    for name, content in (("MORE.ZIP", disc.victim.read_bytes()), ("VIEWER.ZIP", b"MZ" * 99)):
+        with zipfile.ZipFile(disc.root / name, "w", zipfile.ZIP_DEFLATED) as out:
+            out.writestr("FILE", content)
