@@ -10,10 +10,12 @@ from mediatool.durable import WORK_PREFIX, discard, staged, sync_folder, sync_tr
 from mediatool.errors import CannotStartError, MediatoolError
 from mediatool.fileset.directory import INDEX_NAME
 from mediatool.fileset.directory_reader import read_directory
-from mediatool.fileset.names import is_index_name
+from mediatool.fileset.medium_reader import lies_on
+from mediatool.fileset.names import Finder, is_index_name
 from mediatool.fileset.profiles import Profile
 from mediatool.fileset.protect import is_marked
 from mediatool.locking import locked
+from mediatool.pages import pdi
 from mediatool.text import size_text
 from mediatool.volumes.folder_change import FOLDER_LOCK, settle
 from mediatool.volumes.reading import open_volume
@@ -62,11 +64,15 @@ def check_medium(target: Path, sources: Sequence[Path], force: bool) -> None:
     place = target.resolve()
     if any(source.resolve().is_relative_to(place) for source in sources):
         raise CannotStartError(f"{target} is or holds a source; choose another output.")
-    if names and not any(map(is_index_name, names)):
+    if names and (foreign := _foreign_file(target, names)):
         raise CannotStartError(
-            f"{target} holds other files than a file-set, and is never replaced; "
-            "choose a new or empty folder."
+            f"{target} holds other files than a file-set, such as {foreign}, and is never "
+            "replaced; choose a new or empty folder."
         )
+    for source in sources if names else ():
+        # Its former content would be read again, and go onto the new medium.
+        if lies_on(target, source):
+            raise CannotStartError(f"{target} lies in the source {source}; choose another output.")
     if not force:
         raise CannotStartError(f"{target} exists; --force replaces it.")
     if has_marks(target):
@@ -74,6 +80,26 @@ def check_medium(target: Path, sources: Sequence[Path], force: bool) -> None:
             f"{target} holds protected records and stays as it is; "
             "`mediatool unprotect` lifts the marks."
         )
+
+
+def _foreign_file(folder: Path, names: list[str]) -> str:
+    """A file that is not the folder's index, nor listed in it, nor part of its web pages."""
+    if not any(map(is_index_name, names)):
+        return min(names)
+    entries = open_volume(folder).entries
+    finder, own = Finder(entries), set()
+    for index in (e for e in entries if "/" not in e.path and is_index_name(e.path)):
+        file_ids = (record.file_id for record in read_directory(index).walk(deleted_too=True))
+        own.add(index.path)
+        own.update(e.path for file_id in file_ids for e in finder.candidates("", file_id)[:1])
+    has_pages = any(name.upper() == pdi.FOLDER for name in names)
+    for path in (entry.path for entry in entries if entry.path not in own):
+        name = path.rpartition("/")[2]
+        is_litter = name in (".DS_Store", "Thumbs.db", "desktop.ini") or name.startswith("._")
+        is_page = has_pages and pdi.is_web_path(path)
+        if path.partition("/")[0] in names and not (is_litter or is_page):
+            return path
+    return ""
 
 
 def check_label(label: Path, target: Path, force: bool) -> None:

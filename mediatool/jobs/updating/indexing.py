@@ -45,6 +45,8 @@ def index_folder(
             raise CannotStartError(f"{folder / old.path} exists; --force replaces it.")
         wanted = wanted_tags([given]) if given else wanted_for_update()
         medium = read_volume(volume, "all", wanted, progress)
+        if any(instance.entry is old for instance in medium.instances) and old:
+            raise CannotStartError(f"{folder / old.path} is an instance, not an index; rename it.")
         former = next((f.directory for f in medium.filesets if f.index is old), None)
         if former and marked_uids([former]):
             raise MediatoolError(

@@ -221,3 +221,21 @@ def test_a_dry_run_writes_nothing(create, tmp_path):
 def test_sources_with_no_dicom_cannot_start(tmp_path):
     (tmp_path / "notes.txt").write_text("hello")
     assert "no DICOM" in mediatool("create", tmp_path, "-o", tmp_path / "a.iso", status=2).stderr
+
+
+@pytest.mark.parametrize("name", ["letter.doc", "README.TXT", "DICOM/UNLISTED"])
+def test_force_never_replaces_a_fileset_with_other_files_in_it(tmp_path, name):
+    source, disc = save(tmp_path / "source", image()), tmp_path / "disc"
+    mediatool("create", source, "-o", disc)
+    (disc / name).write_bytes(b"mine")
+    assert name in mediatool("create", source, "-o", disc, "--force", status=2).stderr
+    (disc / name).rename(disc / "Thumbs.db")
+    for _ in range(2):
+        mediatool("create", source, "-o", disc, "--force", "--web")
+
+
+def test_an_earlier_output_in_the_source_does_not_come_back(tmp_path):
+    source = save(tmp_path / "source", image())
+    mediatool("create", source, "-o", source / "disc")
+    refused = mediatool("create", source, "-o", source / "disc", "--force", status=2)
+    assert "lies in the source" in refused.stderr

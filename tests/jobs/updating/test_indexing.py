@@ -51,3 +51,9 @@ def test_a_syntax_outside_every_profile(folder):
     )
     assert "no profile permits" in mediatool("index", folder).stderr
     assert len(listed_uids(folder)) == 8
+
+
+def test_an_instance_named_dicomdir_is_not_overwritten(tmp_path):
+    folder = save(tmp_path / "files", image())
+    (folder / "0000.dcm").rename(folder / "DICOMDIR")
+    assert "is an instance" in mediatool("index", folder, "--force", status=2).stderr
