@@ -215,19 +215,24 @@ class Revision:
 
         live = {record.instance_uid for record in self.directory.walk()}
         replaced = self._dropped_uids & live - {""}
-        reuse = {e.path for e in entries if is_ours} - {
-            e.path for e in entries for uid in replaced if pdi.shows_instance(e.path, uid)
+        reuse = {e.path.upper() for e in entries if is_ours} - {
+            e.path.upper() for e in entries for uid in replaced if pdi.shows_instance(e.path, uid)
         }
+        # As in a copy of a CD that Linux had mounted.
+        is_lower = all(entry.path == entry.path.lower() for entry in entries)
         content = web_content(
             self.directory,
             self.instance_of,
             pdi.institution_of(entries),
             reuse,
             self.progress,
-            lower_case_links=self.format == "iso9660",
+            lower_case_links=is_lower or self.format == "iso9660",
         )
         spelled = {entry.path.upper(): entry.path for entry in entries}
-        content = {spelled.get(path, path): made for path, made in content.items()}
+        content = {
+            spelled.get(path, path.lower() if is_lower else path): made
+            for path, made in content.items()
+        }
         self.deleted |= {root + entry.path for entry in entries if entry.path not in content}
         return {root + path: made for path, made in content.items() if made is not None}
 

@@ -1,4 +1,6 @@
 import os
+import posixpath
+import re
 import shutil
 
 import pydicom
@@ -181,3 +183,17 @@ def test_an_edited_instance_leaves_the_deflated_syntax(tmp_path):
     mediatool(*line)
     (data,) = instances_under(tmp_path / "local").values()
     assert (data.PatientID, data.PixelData) == ("NEW", image().PixelData)
+
+
+def test_the_pages_of_a_lower_case_copy_keep_working(tmp_path):
+    disc = tmp_path / "disc"
+    mediatool("create", save(tmp_path / "old", image(1)), "-o", disc, "--web")
+    for path in sorted(disc.rglob("*"), reverse=True):
+        path.rename(path.with_name(path.name.lower()))
+    mediatool("add", disc, save(tmp_path / "new", image(2)))
+    files = contents(disc)
+    pages = [path for path in files if path.lower().endswith(".htm")]
+    assert len(pages) == 4
+    for page in pages:
+        for link in re.findall(r'(?:href|src)="([^"#:]+)["#]', files[page].decode()):
+            assert posixpath.normpath(posixpath.join(posixpath.dirname(page), link)) in files
