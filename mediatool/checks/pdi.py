@@ -11,7 +11,7 @@ from mediatool.errors import UnreadableError
 from mediatool.faults import Fault
 from mediatool.fileset.medium import Medium
 from mediatool.fileset.names import plain_path
-from mediatool.volumes.iso_reader import LEVEL_1_FILE, LEVEL_1_FOLDER
+from mediatool.volumes.iso_reader import is_level_1_path
 from mediatool.volumes.volume import Entry
 
 _FOLDER, _INDEX, _README = "IHE_PDI/", "INDEX.HTM", "README.TXT"
@@ -43,15 +43,10 @@ def check_pdi(medium: Medium) -> Iterator[Fault]:
     for path, entry in files.items():
         if path.startswith(_FOLDER) and entry.path in instances:
             yield Fault("pdi-dicom-inside", "it is DICOM, among the web content", entry.path)
-        if path.startswith(_FOLDER) and not _is_level_1(path):
+        if path.startswith(_FOLDER) and not is_level_1_path(path):
             yield Fault("pdi-name", "its path is not of 8.3 names", entry.path)
         if path == _INDEX or (path.startswith(_FOLDER) and path.endswith((".HTM", ".HTML"))):
             yield from _check_links(path, entry, present)
-
-
-def _is_level_1(path: str) -> bool:
-    *folders, name = path.split("/")
-    return all(map(LEVEL_1_FOLDER.fullmatch, folders)) and bool(LEVEL_1_FILE.fullmatch(name))
 
 
 def _check_links(path: str, page: Entry, present: set[str]) -> Iterator[Fault]:

@@ -5,22 +5,39 @@ import hashlib
 import html
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import astuple
 
 from mediatool.config import Institution
 from mediatool.errors import UnreadableError
+from mediatool.volumes.iso_reader import is_level_1_path
 from mediatool.volumes.volume import Entry
 
 README, INDEX, FOLDER = "README.TXT", "INDEX.HTM", "IHE_PDI"
 
 _SIGNATURE = re.compile(rb'<meta name="mediatool-institution" content="([^"]*)"')
+_LINK = re.compile(rb'( (?:href|src)=")([A-Za-z0-9_./]+")')
 _HEAD_BYTES = 2**16
 
 
 def is_web_path(path: str) -> bool:
     """`path` starts at the root of the file-set."""
     return path.upper() in (README, INDEX) or path.upper().startswith(FOLDER + "/")
+
+
+def needs_lower_case_links(format: str, paths: Collection[str]) -> bool:
+    """Whether Linux will show the pages' names in lower case.
+
+    It does on ISO 9660 with no Joliet, and a copy of such a disc keeps them so.
+    """
+    is_plain_disc = format == "iso9660" and all(map(is_level_1_path, paths))
+    return is_plain_disc or INDEX.lower() in paths
+
+
+def relinked(page: bytes, lower_case: bool) -> bytes:
+    """One of our pages with its links in the given case, and of the same length."""
+    spell = bytes.lower if lower_case else bytes.upper
+    return _LINK.sub(lambda link: link[1] + spell(link[2]), page)
 
 
 def has_our_pages(entries: Sequence[Entry]) -> bool:

@@ -239,3 +239,8 @@ def _records_in(sector: bytes) -> Iterator[_Record]:
         system_use = sector[name_end + 1 - name_length % 2 : offset + length]
         yield _Record(attributes, first, size, flags, unit, gap, name, system_use)
         offset += length
+
+
+def is_level_1_path(path: str) -> bool:
+    *folders, name = path.split("/")
+    return all(map(LEVEL_1_FOLDER.fullmatch, folders)) and bool(LEVEL_1_FILE.fullmatch(name))

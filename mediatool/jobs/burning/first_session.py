@@ -12,11 +12,12 @@ from mediatool.fileset.names import is_index_name, is_legal_fileset_id
 from mediatool.fileset.profile_files import DEFAULT_PROFILE
 from mediatool.jobs.authoring.author import Author, Authoring
 from mediatool.jobs.burning.session import Counts, Session, copied_item, drafting
+from mediatool.pages import pdi
 from mediatool.progress import Progress
 from mediatool.scratch import private_folder
 from mediatool.volumes.burner import Disc
 from mediatool.volumes.disc import is_one_track
-from mediatool.volumes.volume import Volume
+from mediatool.volumes.volume import Item, Volume
 from mediatool.volumes.writing import Format, volume_size, write_volume
 
 # The drive's own figure is applied later, in the words of `burn`.
@@ -70,6 +71,9 @@ def _copied(
     fileset = medium.filesets[0]
     entries = sorted(medium.volume.entries, key=lambda entry: entry is not fileset.index)
     items = [copied_item(medium.origin, entry) for entry in entries]
+    if pdi.has_our_pages(entries):
+        lower_case = pdi.needs_lower_case_links(format, [entry.path for entry in entries])
+        items = [_relinked(item, lower_case) for item in items]
     label = fileset.directory.fileset_id
     label = label if is_legal_fileset_id(label) else ""
     size = volume_size(format, ((entry.path, entry.size) for entry in entries))
@@ -80,6 +84,12 @@ def _copied(
         return draft
 
     return Session(ledger, make, counts, len(medium.instances), size)
+
+
+def _relinked(item: Item, lower_case: bool) -> Item:
+    if not (pdi.is_web_path(item.path) and item.path.upper().endswith(".HTM")):
+        return item
+    return replace(item, chunks=lambda: [pdi.relinked(b"".join(item.chunks()), lower_case)])
 
 
 def _authored(volume: Volume, profile: str, progress: Progress) -> Session:

@@ -218,15 +218,15 @@ class Revision:
         reuse = {e.path.upper() for e in entries if is_ours} - {
             e.path.upper() for e in entries for uid in replaced if pdi.shows_instance(e.path, uid)
         }
-        # As in a copy of a CD that Linux had mounted.
-        is_lower = all(entry.path == entry.path.lower() for entry in entries)
+        paths = self._from_root(self.volume.entries)
+        is_lower = pdi.INDEX.lower() in paths
         content = web_content(
             self.directory,
             self.instance_of,
             pdi.institution_of(entries),
             reuse,
             self.progress,
-            lower_case_links=is_lower or self.format == "iso9660",
+            lower_case_links=pdi.needs_lower_case_links(self.format, paths),
         )
         spelled = {entry.path.upper(): entry.path for entry in entries}
         content = {

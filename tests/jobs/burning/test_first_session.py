@@ -255,3 +255,14 @@ def test_an_interruption_leaves_no_draft(drive, loose, home, stage):
     with pytest.raises(KeyboardInterrupt):
         burn(loose, f"stdio:{drive.path}", progress=AtStage(stage, interrupt))
     assert list((home / "scratch").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("extra", "link"), [({}, b'href="readme.txt"'), ({"Run me.exe": b"MZ"}, b'href="README.TXT"')]
+)
+def test_the_links_of_our_pages_are_spelled_as_linux_mounts_the_disc(drive, loose, extra, link):
+    drive.burn(folder_of(created(loose, "set", "--web"), extra))
+    assert ("Joliet with" in run("isoinfo", "-d", "-i", drive.path).stdout) == bool(extra)
+    assert link in drive.content
+    assert (b'.JPG"' in drive.content, b'.jpg"' in drive.content) == (bool(extra), not extra)
+    assert not mediatool("validate", drive.path, "--json").json["media"][0]["findings"]
