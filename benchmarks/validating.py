@@ -8,7 +8,7 @@ DUMP = "dcmdump -q -M +sd +r"
 
 
 def rows(bench: Bench) -> Iterator[Row]:
-    for kind, target in (("many", 1.0), ("cd", None)):
+    for kind, target in (("many", 0.5), ("cd", None)):
         disc = quoted(bench.indexed(kind))
         ours, theirs = f"{MEDIATOOL} validate {disc}", f"{DUMP} {disc}"
         yield bench.compare(f"`validate`, `{kind}`", ours, f"`{DUMP}`", theirs, target)
