@@ -3,6 +3,7 @@
 import socket
 import ssl
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
@@ -95,7 +96,8 @@ def associated(
         if isinstance(event.pdu, A_ASSOCIATE_RJ):
             rejections.append(event.pdu)
 
-    with connect(node) as entity.connection:
+    # pydicom's warnings quote the peer's text, control characters and all.
+    with warnings.catch_warnings(action="ignore"), connect(node) as entity.connection:
         association = entity.associate(
             entity.connection.getpeername()[0],
             node.port,

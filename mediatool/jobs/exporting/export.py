@@ -1,5 +1,6 @@
 """From a PACS to a medium: query, retrieve, count, write, and perhaps burn."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,6 +59,8 @@ def export(
     peer, local = find_node(node, aet), local_settings(aet, listen)
     chosen = model_for(model, bool(wanted.series or wanted.instances))
     author = Author(target, options, (), progress)
+    if not os.access(target if target.is_dir() else target.absolute().parent, os.W_OK):
+        raise CannotStartError(f"{target} cannot be written: its folder is read-only.")
     if device is not None:
         check_drive(device, options.force)
     ledger = Ledger()
