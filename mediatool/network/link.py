@@ -4,10 +4,13 @@ pynetdicom queues a whole data set in memory and passes each PDU between polling
 makes C-STORE five times slower.
 """
 
+import math
+import os
 import select
 import socket
 import ssl
 import struct
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -29,6 +32,8 @@ _MAX_COMMAND_BYTES = 2**16
 _WRITE_BYTES = 2**17
 _READ_BYTES = 2**16
 _BUFFERED_BYTES, _SLOWEST_BYTES_PER_SECOND = 2**22, 2**14
+# On Windows, Ctrl-C ends no wait on a socket.
+_WAITS_IN_STEPS = os.name == "nt"
 _QUICK_ACK = getattr(socket, "TCP_QUICKACK", 0)
 
 
@@ -107,10 +112,7 @@ class Link:
         raise self._malformed("a data set is cut short")
 
     def is_message_waiting(self, seconds: float = 0) -> bool:
-        is_decrypted = isinstance(self.connection, ssl.SSLSocket) and self.connection.pending()
-        if self._fragments or self._unread or is_decrypted:
-            return True
-        return bool(select.select([self.connection], [], [], seconds)[0])
+        return bool(self._fragments or self._unread) or self._is_readable(seconds)
 
     def release(self) -> None:
         """End in good order, or else abort. Never raises."""
@@ -184,6 +186,8 @@ class Link:
         try:
             while len(unread) < length:
                 acknowledge_quickly(self.connection)
+                if _WAITS_IN_STEPS and self.connection.fileno() >= 0:
+                    self._await_data()
                 if not (chunk := self.connection.recv(max(length - len(unread), _READ_BYTES))):
                     raise NetworkError(f"{self.peer} closed the connection; see its log.")
                 unread += chunk
@@ -192,6 +196,16 @@ class Link:
         content = bytes(memoryview(unread)[:length])
         del unread[:length]
         return content
+
+    def _is_readable(self, seconds: float) -> bool:
+        is_decrypted = isinstance(self.connection, ssl.SSLSocket) and self.connection.pending()
+        return bool(is_decrypted or select.select([self.connection], [], [], seconds)[0])
+
+    def _await_data(self) -> None:
+        deadline = time.monotonic() + (self.connection.gettimeout() or math.inf)
+        while not self._is_readable(0.25):
+            if time.monotonic() > deadline:
+                raise TimeoutError
 
     def _broken(self, error: OSError, silence: str) -> NetworkError:
         if isinstance(error, TimeoutError):

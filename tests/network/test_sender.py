@@ -204,3 +204,20 @@ def test_sub_operations_name_their_move_and_can_be_cancelled(tmp_path):
     (request,) = requests
     assert request.MoveOriginatorApplicationEntityTitle == "CT1"
     assert request.MoveOriginatorMessageID == 7
+
+
+def test_a_wait_in_steps_as_on_windows_ends_with_the_answer_or_the_time_out(
+    tmp_path, home, monkeypatch
+):
+    monkeypatch.setattr("mediatool.network.link._WAITS_IN_STEPS", True)
+    over = threading.Event()
+
+    def answer(event):
+        over.wait(60 if event.dataset.InstanceNumber == 2 else 0)
+        return 0
+
+    with receiver(answer) as peer:
+        node = peer.configure(home, response_timeout=2, retries=0)
+        (reason,) = reasons(imported(disc(tmp_path, 2), "--to", node, status=1))
+        over.set()
+    assert "gave no answer in 2 s" in reason
