@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
 from mediatool.fileset.directory import Record
+from mediatool.fileset.directory_reader import read_directory
 from mediatool.fileset.hierarchy import owners_of_unnamed
 from mediatool.fileset.medium import Medium
 from mediatool.fileset.medium_reader import read_volume
 from mediatool.fileset.protect import guarding_mark, marked_uids, record_uid
-from mediatool.fileset.record_types import PATIENT
+from mediatool.fileset.record_types import PATIENT, SERIES, STUDY
 from mediatool.fileset.selection import Place, Selection
 from mediatool.instances.dictionary import is_service_class
 from mediatool.instances.instance import Instance, scan
@@ -80,7 +81,9 @@ def remove(
         revision.deleted |= {holding.instance.entry.path for holding in picked if holding.instance}
         revision.is_changed = True
         uids = {holding.place.instance for holding in picked} - {""}
-        _drop_other_indexes(revision, content, uids)
+        # Philips has indexes of studies alone, with their patients' names.
+        groups = {record_uid(r) for r in before - left if r.kind in (STUDY, SERIES)} - {""}
+        _drop_other_indexes(revision, content, uids, groups)
         rewriter.write(revision)
         gone = [patient for patient in patients if patient not in left]
         revision.ledger.warn(*_mentions(revision, content.other_files, gone))
@@ -115,15 +118,23 @@ def _check_unprotected(medium: Path, holding: Holding, marked: set[str]) -> None
         )
 
 
-def _drop_other_indexes(revision: Revision, content: Medium, uids: set[str]) -> None:
+def _drop_other_indexes(
+    revision: Revision, content: Medium, uids: set[str], groups: set[str]
+) -> None:
     """Such as the DICOMDIR.BAK that some writers leave, with every name in it."""
     known = {id(entry) for entry in content.other_files}
     known |= {id(instance.entry) for instance in content.instances}
     for entry in revision.kept([revision.index_path]):
         header = None if id(entry) in known else scan(entry)
-        if header and header.is_index and _holds(entry, [uid.encode() for uid in uids]):
+        if not (header and header.is_index):
+            continue
+        if _holds(entry, [uid.encode() for uid in uids]) or _lists_any(entry, groups):
             revision.deleted.add(entry.path)
             revision.ledger.warn(f"{entry.path}, a second index of what is removed, goes too")
+
+
+def _lists_any(index: Entry, uids: set[str]) -> bool:
+    return any(record_uid(r) in uids for r in read_directory(index).walk(deleted_too=True))
 
 
 def _mentions(revision: Revision, files: list[Entry], patients: list[Record]) -> Iterator[str]:

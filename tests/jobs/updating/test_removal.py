@@ -100,3 +100,12 @@ def test_a_patient_with_retired_management_files_goes_whole(tmp_path):
     mediatool("remove", disc, "--patient", records_of(disc, "PATIENT")[0].PatientID)
     assert list(contents(disc)) == ["DICOMDIR"]
     assert records_of(disc) == []
+
+
+def test_a_second_index_of_studies_alone_goes_too(tmp_path):
+    disc = tmp_path / "philips"
+    for path, content in contents(real_discs() / "philips-ct-phantom").items():
+        (disc / path).parent.mkdir(parents=True, exist_ok=True)
+        (disc / path).write_bytes(content)
+    mediatool("remove", disc, "--patient", "PLASTIC")
+    assert list(contents(disc)) == ["DICOMDIR"]
