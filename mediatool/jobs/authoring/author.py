@@ -167,7 +167,7 @@ class Author:
                     for plan, draft in zip(plans, drafts, strict=True)
                 ]
         ledger.warn(*(warning for plan in plans for warning in plan.warnings))
-        if (stale := outputs.numbered(self.target, len(plans) + 1)[-1]).exists() and options.split:
+        for stale in outputs.left_over(self.target, paths) if options.split else ():
             ledger.warn(f"{stale} is left from an earlier run, and is no part of this set")
         discs = [
             _disc(plan, paths[n], sizes[n], labels[n] if labels else None)

@@ -43,6 +43,14 @@ def numbered(path: Path, count: int) -> list[Path]:
     return [path.with_name(f"{path.stem}-{n}{path.suffix}") for n in range(1, count + 1)]
 
 
+def left_over(target: Path, written: Sequence[Path]) -> list[Path]:
+    """The discs of an earlier set under this name that the new set does not replace."""
+    count = max(len(written) + 1, 2)
+    while numbered(target, count)[-1].exists():
+        count += 1
+    return [path for path in numbered(target, count) if path.exists() and path not in written]
+
+
 def check_parent(target: Path) -> None:
     if not target.absolute().parent.is_dir():
         raise CannotStartError(f"The folder {target.parent} does not exist; make it first.")

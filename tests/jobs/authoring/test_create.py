@@ -239,3 +239,14 @@ def test_an_earlier_output_in_the_source_does_not_come_back(tmp_path):
     mediatool("create", source, "-o", source / "disc")
     refused = mediatool("create", source, "-o", source / "disc", "--force", status=2)
     assert "lies in the source" in refused.stderr
+
+
+def test_every_disc_left_from_an_earlier_set_is_named(tmp_path):
+    stale = [tmp_path / f"set-{number}.iso" for number in (1, 2, 3)]
+    for path in stale:
+        path.touch()
+    source = save(tmp_path / "source", image())
+    created = mediatool("create", source, "-o", tmp_path / "set.iso", "--split", "--json").json
+    assert [warning.split(" is left")[0] for warning in created["warnings"]] == list(
+        map(str, stale)
+    )
