@@ -69,8 +69,25 @@ def write_file(target: Path, content: bytes) -> None:
 def discard(path: Path) -> None:
     """Remove a file or a folder, if it is there."""
     if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
+        try:
+            shutil.rmtree(path)
+        except PermissionError:
+            # What was copied from a disc is often read-only.
+            for inner in (path, *path.rglob("*")):
+                if not inner.is_symlink():
+                    inner.chmod(0o700)
+            shutil.rmtree(path)
     elif os.path.lexists(path):
+        delete_file(path)
+
+
+def delete_file(path: Path) -> None:
+    try:
+        path.unlink()
+    except PermissionError:
+        if sys.platform != "win32":
+            raise
+        path.chmod(0o600)  # Windows deletes no read-only file
         path.unlink()
 
 

@@ -6,6 +6,7 @@ import os
 import pkgutil
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn, cast
 
@@ -95,6 +96,8 @@ def _ending(error: BaseException) -> tuple[int, str]:
 
 def main() -> NoReturn:
     output.prepare_streams()
+    if not os.environ.get("MEDIATOOL_DEBUG"):
+        warnings.simplefilter("ignore")  # a library's warning may quote a disc's raw text
     # A polite kill or a closed terminal tidies up as Ctrl-C does. nohup's choice stands.
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:

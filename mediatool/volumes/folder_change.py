@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from mediatool.durable import WORK_PREFIX, discard, sync_folder, sync_tree, writing_to
+from mediatool.durable import WORK_PREFIX, delete_file, discard, sync_folder, sync_tree, writing_to
 from mediatool.errors import MediatoolError
 from mediatool.locking import locked
 
@@ -160,11 +160,7 @@ def _delete(folder: Path, paths: Sequence[str]) -> None:
     inside = [path for path in paths if _lies_within(folder, path)]
     for path in inside:
         with suppress(FileNotFoundError, NotADirectoryError):
-            try:
-                (folder / path).unlink()
-            except PermissionError:  # Windows keeps the read-only flag of files from a disc
-                (folder / path).chmod(0o600)
-                (folder / path).unlink()
+            delete_file(folder / path)
     for parent in reversed(_parents(inside)):
         with suppress(OSError):  # it holds other files
             (folder / parent).rmdir()
