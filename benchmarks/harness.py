@@ -60,7 +60,10 @@ class Bench:
         if not place.exists():
             shutil.rmtree(draft, ignore_errors=True)
             draft.mkdir(parents=True)
-            subprocess.run(command, shell=True, cwd=draft, env=self.environment(), check=True)
+            variables = self.environment()
+            subprocess.run(
+                command, shell=True, cwd=draft, env=variables, stdout=subprocess.DEVNULL, check=True
+            )
             draft.rename(place)
         return place
 
@@ -72,14 +75,17 @@ class Bench:
     def indexed(self, kind: str, count: int | None = None) -> Path:
         """The workload with a DICOMDIR: DCMTK's, or for a larger count, ours."""
         source = self.workload(kind, count)
-        index = f"{MEDIATOOL} index . >&2" if count else "dcmmkdir -q +r ST*"
+        index = f"{MEDIATOOL} index ." if count else "dcmmkdir -q +r ST*"
         return self.made(f"{source.name}-indexed", f"cp -rl {quoted(source)}/. . && {index}")
 
     def environment(self, **more: str) -> dict[str, str]:
         # pynetdicom installs scripts named like DCMTK's.
         folders = [f for f in os.get_exec_path() if not shutil.which("qrscp", path=f)]
         path = os.pathsep.join([*folders, "/usr/sbin"])
-        return {**os.environ, "PATH": path, "MEDIATOOL_HOME": str(self.scratch / "home"), **more}
+        variables = {**os.environ, "PATH": path, "MEDIATOOL_HOME": str(self.scratch / "home")}
+        # An installed mediatool has its bytecode, and does not compile itself at every start.
+        variables.pop("PYTHONDONTWRITEBYTECODE", None)
+        return variables | more
 
     def compare(
         self,

@@ -14,7 +14,7 @@ def rows(bench: Bench) -> Iterator[Row]:
         yield bench.compare(f"`validate`, `{kind}`", ours, f"`{DUMP}`", theirs, target)
 
     source = quoted(bench.workload("cd", 300))
-    make = f"{MEDIATOOL} create {source} -o disc --profile STD-CTMR-CD --compress >&2"
+    make = f"{MEDIATOOL} create {source} -o disc --profile STD-CTMR-CD --compress"
     disc = quoted(bench.made("cd300-compressed", make) / "disc")
     ours = f"{MEDIATOOL} validate {disc} --deep"
     theirs = f"find {disc}/DICOM -type f | xargs -P $(nproc) -I FILE dcmdjpeg FILE /dev/null"
