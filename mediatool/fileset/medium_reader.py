@@ -44,15 +44,16 @@ def open_medium(
 
 def open_source(path: Path) -> Volume:
     """The volume at a path, where a DICOMDIR stands for its folder."""
-    return open_volume(_volume_path(path))
+    return open_volume(volume_path(path))
 
 
 def lies_on(target: Path, medium: Path) -> bool:
     """Whether writing to `target` would change the medium."""
-    return Path(os.path.realpath(target)).is_relative_to(os.path.realpath(_volume_path(medium)))
+    return Path(os.path.realpath(target)).is_relative_to(os.path.realpath(volume_path(medium)))
 
 
-def _volume_path(path: Path) -> Path:
+def volume_path(path: Path) -> Path:
+    """A DICOMDIR stands for its folder."""
     return path.parent if is_index_name(path.name) and path.is_file() else path
 
 

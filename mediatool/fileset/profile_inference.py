@@ -56,7 +56,6 @@ def guess_profile(directory: Directory, volume: Volume) -> Profile:
     has_ctmr_keys = bool(images) and all(
         record.data.has("Rows") and not record.data.has("ImageType") for record in images
     )
-    has_udf = any(name.startswith("UDF") for name in volume.file_systems)
     size = volume.image_size or sum(entry.size for entry in volume.entries)
 
     def mismatch(profile: Profile) -> tuple[bool, ...]:
@@ -66,7 +65,7 @@ def guess_profile(directory: Directory, volume: Volume) -> Profile:
             bool(profile.private_keys) != _has_private_keys(records, profile),
             is_ctmr != has_ctmr_keys,
             size > (profile.capacity or size),
-            has_udf != profile.medium.startswith("DVD"),
+            volume.has_udf != profile.medium.startswith("DVD"),
             not profile.updatable,
         )
 

@@ -2,7 +2,6 @@
 
 import socket
 import ssl
-import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -67,10 +66,6 @@ class _Requestor(AE):
             transport.socket.close()
         transport.socket = cast(socket.socket, _Connected(self.connection))
         return transport
-
-
-def new_uid() -> str:
-    return f"2.25.{uuid.uuid4().int}"
 
 
 @contextmanager

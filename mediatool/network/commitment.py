@@ -10,6 +10,7 @@ from functools import partial
 from pynetdicom import evt
 
 from mediatool.errors import UnreadableError
+from mediatool.fileset.directory import new_uid
 from mediatool.instances.dataset import DataSet
 from mediatool.instances.instance import Instance
 from mediatool.network import exchanges, pdu
@@ -18,7 +19,6 @@ from mediatool.network.association import (
     associated,
     expect_success,
     from_pydicom,
-    new_uid,
     to_pydicom,
 )
 from mediatool.network.failures import NetworkError

@@ -68,6 +68,10 @@ class Volume:
     image_size: int = 0
     faults: list[Fault] = field(default_factory=list)
 
+    @property
+    def has_udf(self) -> bool:
+        return any(name.startswith("UDF") for name in self.file_systems)
+
 
 @dataclass(frozen=True, slots=True)
 class Item:

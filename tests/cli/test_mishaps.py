@@ -45,19 +45,29 @@ def commands(table):
     return pytest.mark.parametrize("line", table.values(), ids=table)
 
 
-@pytest.fixture(autouse=True)
-def desk(tmp_path, monkeypatch):
-    """A disc whose text is hostile to terminals, in the current folder."""
+def nasty(data):
+    data.SpecificCharacterSet = "ISO_IR 192"
+    for keyword, vr in (("PatientName", "PN"), ("StudyDescription", "LO")):
+        data.add_new(keyword, vr, NASTY.encode())
+    return data
+
+
+def empty_desk(tmp_path, monkeypatch):
+    """The current folder and the temporary one."""
     place, temporary = tmp_path / "desk", tmp_path / "temporary"
     for folder in (place, place / OUT, temporary):
         folder.mkdir()
     monkeypatch.chdir(place)
     monkeypatch.setenv("TMPDIR", str(temporary))
     monkeypatch.delenv("MEDIATOOL_DEBUG")
-    images = [image(number=number, side=64, SpecificCharacterSet="ISO_IR 192") for number in (1, 2)]
-    for data in images:
-        for keyword, vr in (("PatientName", "PN"), ("StudyDescription", "LO")):
-            data.add_new(keyword, vr, NASTY.encode())
+    return place, temporary
+
+
+@pytest.fixture(autouse=True)
+def desk(tmp_path, monkeypatch):
+    """A disc whose text is hostile to terminals, in the current folder."""
+    place, temporary = empty_desk(tmp_path, monkeypatch)
+    images = [nasty(image(number=number, side=64)) for number in (1, 2)]
     mediatool("create", save(tmp_path / "source", *images), "-o", DISC)
     save(place / NEW, image(2, side=64))
     yield place

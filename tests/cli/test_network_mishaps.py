@@ -15,14 +15,13 @@ from pydicom import Dataset, uid
 
 from mediatool.network.printing import GRAYSCALE_PRINT
 from mediatool.network.worklist import WORKLIST
-from tests.cli.test_mishaps import NASTY, commands, posix_only, run
+from tests.cli.test_mishaps import DISC, OUT, commands, empty_desk, nasty, posix_only, run
 from tests.jobs.test_printing import Script
 from tests.support.archives import FIND, GET, STUDY_ROOT, Pacs, client, serve_process
 from tests.support.cli import COMMAND, mediatool
 from tests.support.peers import HOST, LITTLE_ENDIAN, Peer
 from tests.support.studies import contents, image, instances_under, save
 
-DISC, OUT = "Röntgen disc é", "out à 100%"
 EXPORT = ("export", "--from", "pacs", "--patient", "ID1", "-o", f"{OUT}/ü.iso")
 IMPORT = ("import", DISC, "--to", "pacs", "--set", "PatientID=7", "--report", f"{OUT}/ü.csv")
 LINES = {
@@ -34,13 +33,6 @@ LINES = {
     "print": ("print", DISC, "--to", "pacs"),
 }
 RECEIVE = ("serve", f"{OUT}/ü", "--receive", "--listen", "0")
-
-
-def nasty(data):
-    data.SpecificCharacterSet = "ISO_IR 192"
-    for keyword, vr in (("PatientName", "PN"), ("StudyDescription", "LO")):
-        data.add_new(keyword, vr, NASTY.encode())
-    return data
 
 
 def complaint(status):
@@ -58,12 +50,7 @@ def assert_harmless(text):
 
 @pytest.fixture(autouse=True)
 def desk(tmp_path, home, monkeypatch):
-    place, temporary = tmp_path / "desk", tmp_path / "temporary"
-    for folder in (place, place / OUT, temporary):
-        folder.mkdir()
-    monkeypatch.chdir(place)
-    monkeypatch.setenv("TMPDIR", str(temporary))
-    monkeypatch.delenv("MEDIATOOL_DEBUG")
+    place, temporary = empty_desk(tmp_path, monkeypatch)
     save(place / DISC, nasty(image(side=64)))
     yield place
     assert os.listdir(temporary) == []

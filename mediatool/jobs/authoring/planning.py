@@ -20,7 +20,7 @@ from mediatool.instances.instance import Instance
 from mediatool.instances.parallel import prefetched
 from mediatool.jobs.authoring.fitting import Fitted
 from mediatool.progress import Progress
-from mediatool.volumes.volume import Item
+from mediatool.volumes.volume import Entry, Item
 from mediatool.volumes.writing import Format, volume_size, write_volume
 
 
@@ -59,17 +59,21 @@ def document_item(path: str, content: bytes) -> Item:
     return Item(path, len(content), lambda: (content,))
 
 
+def copied_item(origin: str, entry: Entry) -> Item:
+    return Item(entry.path, entry.size, partial(_named_failures, origin + entry.path, entry.chunks))
+
+
 @contextmanager
 def instance_items(files: Mapping[str, Fitted]) -> Iterator[list[Item]]:
     """The files as items whose conversions run ahead, and whose failures name their source."""
     with prefetched([fitted.rendition for fitted in files.values()]) as producers:
         yield [
-            Item(path, fitted.size, partial(named_failures, fitted.instance.location, chunks))
+            Item(path, fitted.size, partial(_named_failures, fitted.instance.location, chunks))
             for (path, fitted), chunks in zip(files.items(), producers, strict=True)
         ]
 
 
-def named_failures(location: str, chunks: Callable[[], Iterable[bytes]]) -> Iterator[bytes]:
+def _named_failures(location: str, chunks: Callable[[], Iterable[bytes]]) -> Iterator[bytes]:
     try:
         yield from chunks()
     except UnreadableError as error:

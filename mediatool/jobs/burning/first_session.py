@@ -11,7 +11,8 @@ from mediatool.fileset.medium_reader import open_source, read_volume
 from mediatool.fileset.names import is_index_name, is_legal_fileset_id
 from mediatool.fileset.profile_files import DEFAULT_PROFILE
 from mediatool.jobs.authoring.author import Author, Authoring
-from mediatool.jobs.burning.session import Counts, Session, copied_item, drafting
+from mediatool.jobs.authoring.planning import copied_item
+from mediatool.jobs.burning.session import Counts, Session, drafting
 from mediatool.pages import pdi
 from mediatool.progress import Progress
 from mediatool.scratch import private_folder

@@ -6,10 +6,11 @@ from mediatool.errors import CannotStartError
 from mediatool.fileset.collection import gather
 from mediatool.fileset.key_values import wanted_tags
 from mediatool.jobs.authoring.fitting import Fitter
-from mediatool.jobs.authoring.planning import document_item, instance_items
-from mediatool.jobs.burning.session import Counts, Session, copied_item, drafting
+from mediatool.jobs.authoring.planning import copied_item, document_item, instance_items
+from mediatool.jobs.burning.session import Counts, Session, drafting
 from mediatool.jobs.updating.admission import admit
 from mediatool.jobs.updating.revision import Revision, index_entry
+from mediatool.jobs.updating.update import join, share_ledger
 from mediatool.progress import Progress
 from mediatool.volumes.burner import Disc, Drive
 from mediatool.volumes.image import ImageEntry
@@ -26,9 +27,7 @@ def later_session(
     collection = gather(
         [source], unlisted="outside", wanted=wanted_tags([revision.profile]), progress=progress
     )
-    ledger = collection.ledger
-    ledger.warn(*revision.ledger.warnings)
-    revision.ledger = ledger
+    ledger = share_ledger(collection, revision)
     admission = admit(revision, collection, force)
     fitter = Fitter(revision.profile, False, ledger)
     fitted = fitter.prove(fitter.fit(collection, admission.instances), progress, every=False)
@@ -40,8 +39,7 @@ def later_session(
             ledger.skip(instance, "is on the disc already")
     if not fitted:
         return Session(ledger)
-    revision.drop(record for f in fitted for record in admission.replaced.get(f.instance.uid, ()))
-    revision.add(fitted)
+    join(revision, admission, fitted, icons=False)
 
     documents = revision.documents()
     items = [document_item(*document) for document in documents.items()]

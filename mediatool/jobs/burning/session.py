@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +13,6 @@ from mediatool.fileset.ledger import Ledger
 from mediatool.fileset.record_types import PATIENT, STUDY
 from mediatool.instances.dictionary import is_service_class
 from mediatool.jobs.authoring.outputs import check_room
-from mediatool.jobs.authoring.planning import named_failures
-from mediatool.volumes.volume import Entry, Item
 
 
 class Counts(NamedTuple):
@@ -44,10 +41,6 @@ class Session:
     size: int = 0
     # The sector at which the session starts, on the disc and in the image.
     start: int = 0
-
-
-def copied_item(origin: str, entry: Entry) -> Item:
-    return Item(entry.path, entry.size, partial(named_failures, origin + entry.path, entry.chunks))
 
 
 @contextmanager

@@ -85,7 +85,7 @@ class Importer:
         keys = BASIC_KEYS | IDENTITY_KEYS if self.identities else BASIC_KEYS
         if isinstance(self.destination, Node):
             return keys
-        from mediatool.jobs.updating.update import wanted_for_update
+        from mediatool.jobs.updating.revision import wanted_for_update
 
         return keys | wanted_for_update()
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 
+from mediatool.fileset.directory import new_uid
 from mediatool.fileset.hierarchy import group_by_patient
 from mediatool.instances.identity import Values
 from mediatool.instances.instance import Instance
 from mediatool.jobs.importing.imported import ImportedMedium
 from mediatool.jobs.importing.transfer import Transfer, digest
-from mediatool.network.association import new_uid
 from mediatool.network.failures import NetworkError, retried
 from mediatool.network.nodes import Node
 from mediatool.network.procedure_step import INCOMPLETE, INTERRUPTED, begin_step, end_step

@@ -45,7 +45,7 @@ def index_folder(
             raise CannotStartError(f"{folder / old.path} exists; --force replaces it.")
         wanted = wanted_tags([given]) if given else wanted_for_update()
         medium = read_volume(volume, "all", wanted, progress)
-        if any(instance.entry is old for instance in medium.instances) and old:
+        if old and any(instance.entry is old for instance in medium.instances):
             raise CannotStartError(f"{folder / old.path} is an instance, not an index; rename it.")
         former = next((f.directory for f in medium.filesets if f.index is old), None)
         if former and marked_uids([former]):
@@ -71,10 +71,8 @@ def index_folder(
         revision.ledger = ledger
         if old and former:
             revision.index_path, revision.directory.uid = old.path, former.uid or new_uid()
-        is_kept = fileset_id is None and former and former.fileset_id
-        revision.directory.data.put(
-            "FileSetID", former.fileset_id if former and is_kept else new_id
-        )
+        kept_id = former.fileset_id if former and fileset_id is None else ""
+        revision.directory.data.put("FileSetID", kept_id or new_id)
         fitted = [Fitted(Rendition(i, i.syntax), i.entry.size) for i in fit]
         revision.add(fitted, options.icons, in_place=True)
         # A profile that we chose says nothing about the disc that the folder is meant for.

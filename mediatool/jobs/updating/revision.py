@@ -81,8 +81,7 @@ class Revision:
     def format(self) -> Format:
         if self.volume.kind in ("folder", "zip"):
             return self.volume.kind
-        has_udf = any(name.startswith("UDF") for name in self.volume.file_systems)
-        return "udf" if has_udf else "iso9660"
+        return "udf" if self.volume.has_udf else "iso9660"
 
     def _own_profile(self) -> Profile:
         name = recorded_profile(self.directory) if self.directory.source else ""

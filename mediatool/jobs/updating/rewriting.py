@@ -3,20 +3,19 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 
 from mediatool.durable import staged
 from mediatool.errors import CannotStartError, MediatoolError, UnreadableError
-from mediatool.fileset.medium_reader import open_source, origin_of
+from mediatool.fileset.medium_reader import open_source, origin_of, volume_path
 from mediatool.fileset.names import is_index_name
 from mediatool.instances.parallel import prefetched
 from mediatool.jobs.authoring.fitting import Fitted
 from mediatool.jobs.authoring.outputs import check_room
-from mediatool.jobs.authoring.planning import document_item, instance_items, named_failures
+from mediatool.jobs.authoring.planning import copied_item, document_item, instance_items
 from mediatool.jobs.updating.revision import Revision, index_entry
 from mediatool.volumes.folder_change import FolderChange, changing
-from mediatool.volumes.volume import Item, Volume
+from mediatool.volumes.volume import Volume
 from mediatool.volumes.writing import write_volume
 
 # With these, a copy of the container would not hold all that the original does.
@@ -75,14 +74,7 @@ class Rewriter:
             self._change.commit(files, revision.index_path, sorted(revision.deleted))
         elif self._draft:
             origin = origin_of(self.volume)
-            old = [
-                Item(
-                    entry.path,
-                    entry.size,
-                    partial(named_failures, origin + entry.path, entry.chunks),
-                )
-                for entry in kept
-            ]
+            old = [copied_item(origin, entry) for entry in kept]
             index, *pages = (document_item(*document) for document in documents.items())
             try:
                 with instance_items(revision.new_files) as new:
@@ -95,8 +87,7 @@ class Rewriter:
 @contextmanager
 def rewriting(medium: Path, dry_run: bool) -> Iterator[Rewriter]:
     """The volume is read after the lock is taken, so that no other update can be lost."""
-    if is_index_name(medium.name) and medium.is_file():
-        medium = medium.parent
+    medium = volume_path(medium)
     if not (medium.is_dir() or medium.is_file()):
         open_source(medium)  # words a path that does not exist
         raise CannotStartError(f"{medium} is a drive; `mediatool burn --append` adds to a disc.")

@@ -21,13 +21,11 @@ from mediatool.instances.conversion import Rendition
 from mediatool.instances.instance import Instance
 from mediatool.jobs.authoring.fitting import Fitted, Fitter, check_compression
 from mediatool.jobs.updating.admission import Admission, admit
-from mediatool.jobs.updating.revision import Revision, index_entry, wanted_for_update
+from mediatool.jobs.updating.revision import Revision, index_entry
 from mediatool.jobs.updating.rewriting import Rewriter, fileset_place, rewriting
 from mediatool.progress import SILENT, Progress
 from mediatool.text import counted
 from mediatool.volumes.volume import Volume
-
-__all__ = ["Updated", "Updating", "add", "import_to_folder", "revising", "wanted_for_update"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +104,7 @@ def add(
             check_compression(profile)
         unlisted: Unlisted = "all" if all_files else "outside"
         collection = gather(sources, selection, unlisted, wanted_tags([profile]), progress)
-        ledger = _share_ledger(collection, revision)
+        ledger = share_ledger(collection, revision)
         admission = admit(revision, collection, options.force)
         fitter = Fitter(profile, options.compress, ledger)
         fitted = fitter.fit(collection, admission.instances)
@@ -124,7 +122,7 @@ def add(
         )
         if is_blocked():
             return replace(updated, withheld=len(fitted), dry_run=options.dry_run)
-        replaced = _join(revision, admission, fitted, options.icons)
+        replaced = join(revision, admission, fitted, options.icons)
         rewriter.write(revision)
         return replace(updated, added=len(fitted), replaced=replaced, dry_run=options.dry_run)
 
@@ -147,12 +145,12 @@ def import_to_folder(
         top = [entry for entry in rewriter.volume.entries if "/" not in entry.path]
         index = index_entry(replace(rewriter.volume, entries=top))
         revision = Revision(rewriter.volume, index, None, progress)
-        ledger = _share_ledger(collection, revision)
+        ledger = share_ledger(collection, revision)
         profile = revision.profile
         revision.profile = profile.unrestricted()
         admission = admit(revision, collection, force)
         fitted = rewriter.fetch(list(_as_stored(collection, admission.instances)), revision)
-        replaced = _join(revision, admission, fitted, icons=False)
+        replaced = join(revision, admission, fitted, icons=False)
         if index is None and fitted and rewriter.volume.entries:
             others = sum(not is_index_name(entry.path) for entry in rewriter.volume.entries)
             ledger.warn(f"{folder} holds {counted(others, 'file')} that its DICOMDIR does not list")
@@ -183,14 +181,15 @@ def _folder_held(folder: Path, dry_run: bool) -> Iterator[Rewriter]:
                 folder.rmdir()
 
 
-def _share_ledger(collection: Collection, revision: Revision) -> Ledger:
+def share_ledger(collection: Collection, revision: Revision) -> Ledger:
+    """Make the collection's ledger the revision's too."""
     collection.ledger.warn(*revision.ledger.warnings)
     revision.ledger = collection.ledger
     return collection.ledger
 
 
-def _join(revision: Revision, admission: Admission, fitted: Sequence[Fitted], icons: bool) -> int:
-    """Returns how many instances are replaced."""
+def join(revision: Revision, admission: Admission, fitted: Sequence[Fitted], icons: bool) -> int:
+    """Put the instances in, in place of any that they replace. Returns how many those are."""
     replaced = [admission.replaced.get(each.instance.uid, []) for each in fitted]
     revision.drop(record for records in replaced for record in records)
     revision.add(fitted, icons)
